@@ -1,0 +1,1 @@
+"""Parameterized SPICE parts from S-parameter sweeps, proved stable and passive."""

@@ -1,0 +1,25 @@
+"""The one model type, its bases and its file."""
+
+from spicemm.model.arrays import Array, frozen
+from spicemm.model.bases import Bernstein, Gaussian, ParameterBasis, Sparse
+from spicemm.model.box import Box, Parameter
+from spicemm.model.model import Model, Record, Verdict
+from spicemm.model.poles import PoleBasis, on_axis
+from spicemm.model.rational import Rational
+
+__all__ = [
+    "Array",
+    "Bernstein",
+    "Box",
+    "Gaussian",
+    "Model",
+    "Parameter",
+    "ParameterBasis",
+    "PoleBasis",
+    "Rational",
+    "Record",
+    "Sparse",
+    "Verdict",
+    "frozen",
+    "on_axis",
+]

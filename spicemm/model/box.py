@@ -1,0 +1,107 @@
+"""The parameters of a model and the box of values that they span."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from spicemm.errors import InputError
+from spicemm.model.arrays import Array
+
+RANGE_SLACK = 1e-12  # of a bound's size: 700n and 7e-7 differ by a rounding error
+LOG_RATIO = 30.0  # a range must span this factor before its logarithm is considered
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One swept quantity. With `log`, the model is a function of its logarithm."""
+
+    name: str
+    low: float
+    high: float
+    log: bool = False
+    unit: str = ""
+
+    def __post_init__(self) -> None:
+        if not (math.isfinite(self.high - self.low) and self.low < self.high) or (self.log and self.low <= 0):
+            raise InputError(
+                f"Parameter {self.name!r} has no usable range ({self.low!r} to {self.high!r})",
+                "Give finite bounds with low below high, both positive on a logarithmic scale",
+            )
+
+    @classmethod
+    def spanning(cls, name: str, values: Array, unit: str = "") -> "Parameter":
+        """The range of `values`, logarithmic if it is wide and the samples lie more evenly that way."""
+        levels = np.unique(values)
+        low, high = float(levels[0]), float(levels[-1])
+        log = low > 0 and high >= LOG_RATIO * low and _widest_gap(np.log(levels)) < _widest_gap(levels)
+        return cls(name, low, high, log, unit)
+
+    def to_unit(self, values: Array) -> Array:
+        if self.log:
+            return np.asarray(np.log(values / self.low) / math.log(self.high / self.low))
+        return (values - self.low) / (self.high - self.low)
+
+    def from_unit(self, unit: Array) -> Array:
+        values = self.low * (self.high / self.low) ** unit if self.log else self.low * (1 - unit) + self.high * unit
+        return np.asarray(np.clip(values, self.low, self.high))
+
+
+def _widest_gap(levels: Array) -> float:
+    return float(np.diff(levels).max() / (levels[-1] - levels[0]))
+
+
+@dataclass(frozen=True)
+class Box:
+    """The product of the parameters' ranges. Points are arrays whose last axis runs over the parameters."""
+
+    parameters: tuple[Parameter, ...] = ()
+
+    def __post_init__(self) -> None:
+        if len({name.casefold() for name in self.names}) < len(self):
+            raise InputError(f"Two parameters share a name ({', '.join(self.names)})", "Rename one; SPICE ignores case")
+
+    def __len__(self) -> int:
+        return len(self.parameters)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(parameter.name for parameter in self.parameters)
+
+    @property
+    def centre(self) -> Array:
+        return self.from_unit(np.full(len(self), 0.5))
+
+    def to_unit(self, points: Array) -> Array:
+        """Coordinates in [0, 1]."""
+        unit = np.array(points, dtype=float)
+        for axis, parameter in enumerate(self.parameters):
+            unit[..., axis] = parameter.to_unit(unit[..., axis])
+        return unit
+
+    def from_unit(self, unit: Array) -> Array:
+        points = np.array(unit, dtype=float)
+        for axis, parameter in enumerate(self.parameters):
+            points[..., axis] = parameter.from_unit(points[..., axis])
+        return points
+
+    def named(self, point: Array) -> dict[str, float]:
+        return {name: float(value) for name, value in zip(self.names, point, strict=True)}
+
+    def point(self, values: Mapping[str, float] | None = None) -> Array:
+        """The point with these values (names in any case) and the centre's for the rest, checked to lie inside."""
+        point, axes = self.centre, {name.casefold(): axis for axis, name in enumerate(self.names)}
+        for name, value in (values or {}).items():
+            if name.casefold() not in axes:
+                known = f"Its parameters are {', '.join(self.names)}" if self.names else "It has none, so give no value"
+                raise InputError(f"The model has no parameter {name!r}", known)
+            parameter = self.parameters[axis := axes[name.casefold()]]
+            low, high = parameter.low, parameter.high
+            if not low - RANGE_SLACK * abs(low) <= value <= high + RANGE_SLACK * abs(high):
+                raise InputError(
+                    f"{parameter.name} = {value:.12g} is outside the model's range, {low:.12g} to {high:.12g}",
+                    "Choose a value inside it, or build from a wider sweep",
+                )
+            point[axis] = min(max(value, low), high)
+        return point

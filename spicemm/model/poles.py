@@ -1,0 +1,86 @@
+"""The frequency basis: a constant and real partial fractions on stable poles."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from spicemm.model.arrays import Array, frozen
+
+
+@dataclass(frozen=True, eq=False)
+class PoleBasis:
+    """phi_0 = 1, then with a = -Re q, for each entry q of `poles` in turn:
+
+    a / (s - q) if q is real; a / (s - q) + a / (s - q*) and j a / (s - q) - j a / (s - q*) if Im q > 0.
+    Both s and the poles are in units of the model's frequency scale.
+    """
+
+    poles: Array
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "poles", poles := frozen(self.poles, complex))
+        if poles.ndim != 1 or not (np.isfinite(poles).all() and (poles.real < 0).all() and (poles.imag >= 0).all()):
+            raise ValueError("basis poles must be stable, and a pair is listed by its upper pole")
+
+    @property
+    def order(self) -> int:
+        return len(self.poles) + int(np.count_nonzero(self.poles.imag))
+
+    @property
+    def size(self) -> int:
+        return self.order + 1
+
+    @cached_property
+    def _layout(self) -> tuple[Array, Array]:
+        """The index of each pole's first state, and which poles are pairs."""
+        pair = self.poles.imag > 0
+        return np.arange(len(pair)) + np.cumsum(pair) - pair, pair
+
+    def evaluate(self, s: Array) -> Array:
+        """Shape (*s.shape, size). An infinite s gives the limit."""
+        first, pair = self._layout
+        finite = np.isfinite(s)
+        at = np.where(finite, s, 0)[..., None]
+        upper, lower = -self.poles.real / (at - self.poles), -self.poles.real[pair] / (at - self.poles[pair].conj())
+        values = np.ones((*np.shape(s), self.size), complex)
+        values[..., 1 + first] = upper
+        values[..., 1 + first[pair]] += lower
+        values[..., 2 + first[pair]] = 1j * (upper[..., pair] - lower)
+        values[~finite, 1:] = 0
+        return values
+
+    def state_space(self) -> tuple[Array, Array]:
+        """Real A (order, order) and b (order,) with (sI - A)^-1 b = (phi_1, ..., phi_order)."""
+        first, pair = self._layout
+        a, b, top = np.zeros((self.order, self.order)), np.zeros(self.order), first[pair]
+        a[first, first], b[first] = self.poles.real, -self.poles.real * (1 + pair)
+        a[top + 1, top + 1] = self.poles.real[pair]
+        a[top, top + 1], a[top + 1, top] = self.poles.imag[pair], -self.poles.imag[pair]
+        return a, b
+
+    def fractions(self) -> tuple[Array, Array]:
+        """All poles p (order,) and the matrix r (order, size) with phi_n = [n = 0] + sum_i r[i, n] / (s - p_i)."""
+        first, pair = self._layout
+        every, residues = np.zeros(self.order, complex), np.zeros((self.order, self.size), complex)
+        top, width = first[pair], -self.poles.real[pair]
+        every[first], every[top + 1] = self.poles, self.poles[pair].conj()
+        residues[first, first + 1], residues[top + 1, top + 1] = -self.poles.real, width
+        residues[top, top + 2], residues[top + 1, top + 2] = 1j * width, -1j * width
+        return every, residues
+
+    def zeros(self, coefficients: Array) -> Array:
+        """The zeros (..., order) of sum_n coefficients[..., n] phi_n(s)."""
+        a, b = self.state_space()
+        constant = coefficients[..., :1]
+        # A vanishing constant sends a zero to infinity; keep it finite for the eigensolver.
+        least = 1e-15 * abs(coefficients).max(-1, keepdims=True) + 1e-300
+        feedback = coefficients[..., 1:] / np.where(abs(constant) < least, least, constant)
+        return np.asarray(np.linalg.eigvals(a - b[:, None] * feedback[..., None, :]), complex)
+
+
+def on_axis(omega: Array) -> Array:
+    """s = j omega, where omega may be infinite."""
+    s = np.zeros(np.shape(omega), complex)
+    s.imag = omega
+    return s
