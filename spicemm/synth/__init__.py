@@ -1,0 +1,7 @@
+"""From a model to a subcircuit, in each simulator's dialect."""
+
+from spicemm.synth.dialects import Dialect
+from spicemm.synth.names import safe_name
+from spicemm.synth.netlist import Netlist, subcircuit
+
+__all__ = ["Dialect", "Netlist", "safe_name", "subcircuit"]
