@@ -1,0 +1,77 @@
+"""Verdicts on a model, in the user's units."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from spicemm.certify.claims import GAIN_NOISE
+from spicemm.certify.proofs import prove_passive, prove_stable
+from spicemm.certify.search import climb, highest_gain, rightmost_pole, spread_points
+from spicemm.certify.subdivision import Outcome
+from spicemm.model import Array, Model, Verdict
+
+
+@dataclass(frozen=True)
+class Witness:
+    """Where a model fails. `value` is the gain there, or the real part of an unstable pole in rad/s."""
+
+    frequency: float  # in hertz; may be infinite
+    at: Mapping[str, float]
+    value: float
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """An unstable model is not passive; its `pole` witness then stands for both verdicts."""
+
+    stability: Verdict
+    passivity: Verdict
+    pole: Witness | None = None
+    gain: Witness | None = None
+    cells: int = 0  # how many pieces of frequency and parameters the proofs took
+
+
+def certify(model: Model, passivity: bool = True, done: Outcome | None = None) -> Certificate:
+    """Prove stability and passivity from the coefficients alone, or find a witness against them.
+
+    `done` is the outcome of `prove_passive` on this very model, where the caller has it already.
+    """
+    stable = prove_stable(model.rational)
+    pole = None if stable.proved else _unstable_pole(model, stable)
+    stability = Verdict.PROVED if stable.proved else Verdict.VIOLATED if pole else Verdict.SAMPLED
+    if not passivity:
+        return Certificate(stability, Verdict.NOT_REQUESTED, pole, cells=stable.cells)
+    if pole:
+        return Certificate(stability, Verdict.VIOLATED, pole)
+    bounded = done or prove_passive(model.rational, most_failures=8)
+    gain = None if bounded.proved else _excess_gain(model, bounded)
+    verdict = Verdict.PROVED if bounded.proved and stable.proved else Verdict.VIOLATED if gain else Verdict.SAMPLED
+    return Certificate(stability, verdict, None, gain, stable.cells + bounded.cells)
+
+
+def _unstable_pole(model: Model, outcome: Outcome) -> Witness | None:
+    rational = model.rational
+    suspects = np.array([unit for _, unit in outcome.violations + outcome.doubts])
+    suspects = suspects.reshape(len(suspects), rational.dimension)
+    # The proof stops where a pole meets the axis; the unstable side is nearby.
+    steps = np.kron(np.r_[np.eye(rational.dimension), -np.eye(rational.dimension)], np.logspace(-8, -1, 8)[:, None])
+    nearby = [np.clip(unit + steps, 0, 1) for unit in suspects]
+    pole, unit = rightmost_pole(rational, np.concatenate([suspects, *nearby, spread_points(rational.dimension, 500)]))
+    return _witness(model, abs(pole.imag), unit, 2 * math.pi * model.band[1] * pole.real) if pole.real >= 0 else None
+
+
+def _excess_gain(model: Model, outcome: Outcome) -> Witness | None:
+    with np.errstate(all="ignore"):
+        found = [] if outcome.violations else [highest_gain(model.rational)]
+        if starts := outcome.violations + outcome.doubts:
+            omega, unit = map(np.array, zip(*starts, strict=True))
+            omega, unit, gain = climb(model.rational, omega, unit, np.zeros_like, rounds=24)
+            found.append((float(gain.max()), float(omega[gain.argmax()]), unit[gain.argmax()]))
+    peak, frequency, point = max(found, key=lambda entry: entry[0])
+    return _witness(model, frequency, point, peak) if peak > 1 + GAIN_NOISE else None
+
+
+def _witness(model: Model, omega: float, unit: Array, value: float) -> Witness:
+    return Witness(omega * model.band[1], model.box.named(model.box.from_unit(unit)), value)
