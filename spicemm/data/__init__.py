@@ -1,5 +1,19 @@
 """Files to an immutable sweep, and what can be said about its data."""
 
+from spicemm.data.diagnosis import Diagnosis, Finding, FindingKind, describe, diagnose
+from spicemm.data.read import read_sweep
 from spicemm.data.sweep import Sweep
+from spicemm.data.table import table_text
+from spicemm.data.touchstone import touchstone_text
 
-__all__ = ["Sweep"]
+__all__ = [
+    "Diagnosis",
+    "Finding",
+    "FindingKind",
+    "Sweep",
+    "describe",
+    "diagnose",
+    "read_sweep",
+    "table_text",
+    "touchstone_text",
+]

@@ -1,0 +1,65 @@
+"""Bytes to text, whatever saved them, and text to short phrases for messages."""
+
+import codecs
+import re
+from collections.abc import Sequence
+
+from spicemm.errors import InputError
+
+_MARKS = (  # UTF-32 first: its little-endian mark starts with UTF-16's
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_LOOKALIKES = {"\ufeff": "", "\u200b": "", "\x1a": "", "\u2212": "-", "\r\n": "\n", "\r": "\n"}
+_SNIFFED_BYTES = 4096
+
+
+def decode(content: bytes, place: str) -> str:
+    """The text of a file, with plain newlines and minus signs."""
+    try:
+        text = content.decode(_encoding(content))
+    except UnicodeDecodeError:
+        text = content.decode("cp1252", "replace")
+    text = text.rstrip("\0")
+    if "\0" in text:
+        raise InputError("This is not a text file", "Export it as Touchstone, or a table as CSV", place)
+    for lookalike, plain in _LOOKALIKES.items():
+        text = text.replace(lookalike, plain)
+    if not text or text.isspace():
+        raise InputError("The file is empty", "Export it again", place)
+    return text
+
+
+def _encoding(content: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    start = content[:_SNIFFED_BYTES]
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4:  # UTF-16 with no mark: Latin letters have a zero in every other byte
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return "utf-8"
+
+
+def quoted(text: str, length: int = 40) -> str:
+    """The user's text, cut short and with control characters escaped."""
+    return repr(text if len(text) <= length else text[:length] + "...")
+
+
+def listed(items: Sequence[str], most: int = 4) -> str:
+    rest = len(items) - most
+    return ", ".join(items[:most]) + (f" and {rest} more" if rest > 0 else "")
+
+
+def hertz(frequency: float) -> str:
+    for prefix, scale in (("T", 1e12), ("G", 1e9), ("M", 1e6), ("k", 1e3)):
+        if abs(frequency) >= scale:
+            return f"{frequency / scale:.6g} {prefix}Hz"
+    return f"{frequency:.6g} Hz"
+
+
+def natural_order(name: str) -> tuple[list[str], str]:
+    """A sort key under which run2 comes before run10."""
+    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"([0-9]+)", name.casefold())], name

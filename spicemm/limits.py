@@ -1,0 +1,24 @@
+"""The largest inputs that spicemm accepts. Each lies well above what solvers and analysers produce."""
+
+from os import PathLike
+
+from spicemm.errors import InputError
+
+MAX_PORTS = 256
+MAX_SAMPLES = 20_000
+MAX_PARAMETERS = 32
+MAX_FREQUENCIES = 200_000  # in one file
+MAX_FILE_BYTES = 2**30
+MAX_TABLE_BYTES = 2**24
+MAX_UNPACKED_BYTES = 2**32  # of one zip
+MAX_FOLDER_ENTRIES = 100_000  # in a folder with its subfolders, or in a zip
+MAX_VALUES = 2**27  # samples x frequencies x ports x ports: 2 GiB of complex numbers
+MAX_INCLUDE_DEPTH = 20  # of .include and .lib in a bench
+
+
+def require_within(
+    count: int, limit: int, what: str, remedy: str, file: str | PathLike[str] | None = None, line: int | None = None
+) -> None:
+    """Refuse `count` things of the kind `what` when they are more than `limit`."""
+    if count > limit:
+        raise InputError(f"{count:,} {what} are more than the limit of {limit:,}", remedy, file, line)
