@@ -3,6 +3,7 @@
 from spicemm.model.arrays import Array, frozen
 from spicemm.model.bases import Bernstein, Gaussian, ParameterBasis, Sparse
 from spicemm.model.box import Box, Parameter
+from spicemm.model.file import load_model, model_text
 from spicemm.model.model import Model, Record, Verdict
 from spicemm.model.poles import PoleBasis, on_axis
 from spicemm.model.rational import Rational
@@ -21,5 +22,7 @@ __all__ = [
     "Sparse",
     "Verdict",
     "frozen",
+    "load_model",
+    "model_text",
     "on_axis",
 ]
