@@ -6,9 +6,10 @@ from spicemm.model import Array
 
 NEAR_DC = 0.05  # of the top of the band
 NEIGHBOURS = 5
-HARMLESS_JUMP = 3e-4  # forcing a row that is off by less costs little of the default error target
+HARMLESS_JUMP = 5e-4  # forcing a row that is off by less still leaves half of the default error target
 NOISE_SIGMAS = 4.0  # complex Gaussian noise exceeds four times its RMS once in nine million
 CURVATURE_MARGIN = 30.0  # the skin effect's square root of f misses its extrapolation by ten times the estimate
+SCATTER_MARGIN = 10.0  # noise that is worse at the low end, or in one sample, shows in the neighbours too
 STEEPENING = 4.0  # a term in 1/f, as from a blocking capacitor, bends five times more at each step toward DC
 WEAK_ENTRY = 0.03  # of the strongest entry: a model can miss the delay of a weaker one and still be usable
 DELAY_SAMPLES = 8
@@ -35,15 +36,20 @@ def lowest_row_jump(frequencies: Array, s: Array, noise: float) -> Array:
             return jump
     x, values = (frequencies[rows] - frequencies[0]) / gap, s[:, rows]
 
-    def beyond_noise(weights: Array) -> Array:
-        size = abs(np.einsum("k,mkij->mij", weights, values)).max(axis=(1, 2))
-        return np.asarray(np.maximum(size - NOISE_SIGMAS * noise * np.linalg.norm(weights), 0))
+    def size(weights: Array) -> Array:
+        return np.asarray(abs(np.einsum("k,mkij->mij", weights, values)).max(axis=(1, 2)))
 
-    miss = beyond_noise(_miss_weights(x, 0, 4))
-    uncertainty = beyond_noise(_miss_weights(x, 0, 4) - _miss_weights(x, 0, 3))
-    near, further = beyond_noise(_miss_weights(x, 1, 3)), beyond_noise(_miss_weights(x, 2, 3))
-    announced = (near > STEEPENING * further) & (near > HARMLESS_JUMP * miss)
-    contradicts = (miss > floor + CURVATURE_MARGIN * uncertainty) & ~announced
+    def beyond_noise(weights: Array) -> Array:
+        return np.asarray(np.maximum(size(weights) - NOISE_SIGMAS * noise * np.linalg.norm(weights), 0))
+
+    cubic, quadratic, near, further = (_miss_weights(x, *case) for case in ((0, 4), (0, 3), (1, 3), (2, 3)))
+    miss = size(cubic)
+    announced = beyond_noise(near) > np.maximum(STEEPENING * beyond_noise(further), HARMLESS_JUMP * miss)
+    contradicts = (
+        (beyond_noise(cubic) > floor + CURVATURE_MARGIN * beyond_noise(cubic - quadratic))
+        & (miss > SCATTER_MARGIN * size(cubic - quadratic))
+        & ~announced
+    )
     return np.asarray(np.maximum(jump, np.where(contradicts, miss, 0)))
 
 

@@ -28,7 +28,18 @@ def to_scattering(recording: Recording, low: float, high: float) -> Recording:
     return _without_repeats(recording)
 
 
-def take(recording: Recording, rows: Array) -> Recording:
+def rows_within(frequencies: Array, low: float, high: float, place: str) -> Array:
+    rows = np.flatnonzero((frequencies >= low * (1 - SAME_FREQUENCY)) & (frequencies <= high * (1 + SAME_FREQUENCY)))
+    if not len(rows):
+        raise InputError(
+            f"The data run from {hertz(frequencies.min())} to {hertz(frequencies.max())}, outside the band asked for",
+            "Widen --fmin and --fmax (as in SPICE, 1M is a thousandth: write 1meg)",
+            place,
+        )
+    return rows
+
+
+def _take(recording: Recording, rows: Array) -> Recording:
     return replace(
         recording,
         frequencies=recording.frequencies[rows],
@@ -44,20 +55,12 @@ def _noted(recording: Recording, note: str) -> Recording:
 
 def _within(recording: Recording, low: float, high: float) -> Recording:
     frequencies = recording.frequencies
-    if not len(frequencies):
-        raise InputError("There are no frequencies", "Export the data again", recording.place)
     for row in np.flatnonzero(~((frequencies >= 0) & (frequencies < HIGHEST_FREQUENCY)))[:1]:
         raise recording.fault(row, f"{frequencies[row]:g} Hz is not a usable frequency", "Correct the row or its unit")
-    inside = np.flatnonzero((frequencies >= low * (1 - SAME_FREQUENCY)) & (frequencies <= high * (1 + SAME_FREQUENCY)))
-    if not len(inside):
-        raise InputError(
-            f"The data run from {hertz(frequencies.min())} to {hertz(frequencies.max())}, outside the band asked for",
-            "Widen --fmin and --fmax (as in SPICE, 1M is a thousandth: write 1meg)",
-            recording.place,
-        )
+    inside = rows_within(frequencies, low, high, recording.place)
     if (np.diff(frequencies[inside]) < 0).any():
         recording = _noted(recording, "The rows were sorted by frequency")
-    return take(recording, inside[np.argsort(frequencies[inside], kind="stable")])
+    return _take(recording, inside[np.argsort(frequencies[inside], kind="stable")])
 
 
 def _require_finite(recording: Recording, problem: str, bound: float = np.inf) -> None:
@@ -180,5 +183,5 @@ def _without_repeats(recording: Recording) -> Recording:
             f"{hertz(frequencies[row])} appears twice, with different values",
             "Keep one network in each file, and export frequencies with enough digits",
         )
-    kept = take(recording, np.delete(np.arange(len(frequencies)), repeats))
+    kept = _take(recording, np.delete(np.arange(len(frequencies)), repeats))
     return _noted(kept, "Where a frequency was repeated, its first row was kept")

@@ -109,6 +109,7 @@ def _option_line(layout: Layout, line: str, number: int) -> None:
         layout.options = options
     elif options != layout.options:
         if layout.data:
+            check_numbers(layout, 0, number)
             raise layout.fault("A different option line follows the data", "Keep one network in each file", number)
         layout.notes.append("A second, different option line was ignored, as Touchstone prescribes")
 

@@ -5,7 +5,7 @@ a few echoes, or to a rational function of low order. What the best such relatio
 two kinds misses what the other describes (long delays, uneven grids), so the smaller remainder counts.
 """
 
-import math
+from functools import cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -16,7 +16,9 @@ WINDOW = 48  # rows: long enough to tell noise from a relation of TERMS terms
 SHORTEST_WINDOW = 12
 ROWS_PER_TERM = 6
 WINDOWS = 400  # drawn from all samples, entries and frequencies; their median is good to a few percent
-SIGNAL_TERMS = 2  # of the relation's terms, how many a smooth response takes up, typically
+FEWEST_TERMS = 3
+GAUGE_NOISE = 1e-3  # on a made-up echo, to learn how much of the noise the relations absorb
+GAUGE_TURN = 0.1  # radians from row to row in that echo, as in a typical sweep
 
 
 def noise_level(frequencies: Array, s: Array) -> float:
@@ -31,31 +33,24 @@ def noise_level(frequencies: Array, s: Array) -> float:
     live = (windows != windows[:, :1]).any(axis=1)  # entries that are exactly constant say nothing about noise
     if not live.any():
         return 0.0
-    terms = max(SIGNAL_TERMS + 1, length // ROWS_PER_TERM)
-    echoes, poles = _after_echoes(windows[live], terms), _after_poles(frequencies[rows[live]], windows[live], terms)
-    return float(min(np.median(echoes), np.median(poles)))
+    return float((_remainders(frequencies[rows[live]], windows[live]) / _for_unit_noise(length)).min())
 
 
-def _after_echoes(windows: Array, terms: int) -> Array:
-    """The least singular value of each window's Hankel matrix, scaled to that of unit noise."""
-    hankel = sliding_window_view(windows, terms, axis=1)
-    return _least_singular_value(hankel) / _for_unit_noise(hankel.shape[1], terms)
+@cache
+def _for_unit_noise(length: int) -> Array:
+    rows = np.tile(np.arange(length, dtype=float), (WINDOWS, 1))
+    noise = np.random.default_rng(0).normal(size=(WINDOWS, 2 * length)).view(complex) / np.sqrt(2)
+    return _remainders(rows, np.exp(1j * GAUGE_TURN * rows) + GAUGE_NOISE * noise) / GAUGE_NOISE
 
 
-def _after_poles(frequencies: Array, windows: Array, terms: int) -> Array:
-    """The least |N - H D| over polynomials N and D with |D| = 1, scaled to that of unit noise."""
+def _remainders(frequencies: Array, windows: Array) -> Array:
+    """For windows H (n, K), the median least singular value of each of the two relations.
+
+    Echoes: H's Hankel matrix. Poles: the map from a polynomial D to the part of H D that no polynomial N matches.
+    """
+    terms = max(FEWEST_TERMS, windows.shape[1] // ROWS_PER_TERM)
     x = 2 * (frequencies - frequencies[:, :1]) / (frequencies[:, -1:] - frequencies[:, :1]) - 1
     basis = np.linalg.qr(np.polynomial.chebyshev.chebvander(x, terms - 1)).Q
     products = windows[:, :, None] * basis
-    remainder = products - basis @ (basis.swapaxes(1, 2) @ products)
-    length = windows.shape[1]
-    return _least_singular_value(remainder) * math.sqrt(length) / _for_unit_noise(length - terms, terms)
-
-
-def _least_singular_value(matrices: Array) -> Array:
-    return np.asarray(np.linalg.svd(matrices, compute_uv=False)[:, -1])
-
-
-def _for_unit_noise(rows: int, columns: int) -> float:
-    """The usual least singular value of a random matrix, once the signal has taken its rows and columns."""
-    return math.sqrt(rows - SIGNAL_TERMS) - math.sqrt(columns - SIGNAL_TERMS - 1)
+    relations = sliding_window_view(windows, terms, axis=1), products - basis @ (basis.swapaxes(1, 2) @ products)
+    return np.array([np.median(np.linalg.svd(relation, compute_uv=False)[:, -1]) for relation in relations])

@@ -10,8 +10,9 @@ import numpy as np
 
 from spicemm.model import Array
 
-NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,3})?"
+NUMBER = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,3})?"
 UNIT = r"(?:[^\W\d_]|[%\u00b0]){1,12}"
+LARGEST_VALUE = 1e150  # ranges and products of such values still fit a float
 BARE_GAP = 30.0  # a bare number this far from the values with a prefix beside it has probably lost its own
 
 _QUANTITY = re.compile(rf"({NUMBER})\s*({UNIT})?")
@@ -28,11 +29,17 @@ _WHOLE = {
     "db": ("1", "dB"),
     "dbm": ("1", "dBm"),
     "rad": ("1", "rad"),
+    "r": ("1", ""),  # the decimal point of a part number, as in 4R7
     "%": ("1", "%"),
 }
+_ONLY_WITH = {"a": ("f",), "meg": ("", "hz", "ohm"), "g": ("", "hz", "ohm"), "t": ("", "hz")}  # 10th is no inductance
+_TWO_MEANINGS = {"M": "mega or, as in SPICE, milli", "K": "kilo or kelvin"} | dict.fromkeys(
+    "tT", "tera, tesla or turns"
+)
+_BARE = Decimal(1), ""
 _COUNTERS = re.compile(
     r"(.*[ _])?(run|runs|id|idx|index|no|nr|num|number|sample|case|trial|job|step|point|serial|sn|seed|unit|untitled"
-    r"|sim|file|data|meas|test|sweep|iter|rev|version|variation|dv|copy|row|#|)",
+    r"|sim|file|data|meas|test|sweep|iter|rev|version|variation|dv|copy|row|#)",
     re.IGNORECASE,
 )
 
@@ -51,6 +58,7 @@ class Column:
     values: Array  # (M,)
     unit: str = ""
     doubt: str = ""  # why these values might mean something else
+    counter: bool = False  # they seem only to number the samples
 
     @property
     def varies(self) -> bool:
@@ -77,13 +85,15 @@ def unit_of(suffix: str) -> tuple[Decimal, str] | None:
     """The factor to SI and the unit, which is empty for a lone prefix; None for a suffix that is not known."""
     folded = suffix.casefold().replace("\u03bc", "u")
     if not folded:
-        return Decimal(1), ""
+        return _BARE
     if folded in _WHOLE:
         return Decimal(_WHOLE[folded][0]), _WHOLE[folded][1]
     if suffix not in ("m", "M", "f") and folded in _BASES:
         return Decimal(1), _BASES[folded]
     for prefix, exponent in _PREFIXES.items():
         if folded.startswith(prefix) and (not (rest := folded.removeprefix(prefix)) or rest in _BASES):
+            if rest not in _ONLY_WITH.get(prefix, (rest,)):
+                return None
             unit = _BASES.get(rest, "")
             # Nobody sweeps millihertz or megavolts, whatever the letter case.
             if prefix == "m" and (unit == "Hz" or (suffix[0] == "M" and unit in ("", "ohm"))):
@@ -100,15 +110,20 @@ def column(name: str, quantities: Sequence[Quantity]) -> Column:
     units = sorted({unit for _, unit in meanings.values()} - {""})
     if units == ["m"] and "m" in meanings:
         meanings["m"] = Decimal(1), "m"  # beside millimetres, m is a metre
+    if suffixes == ["K"] and name[:1] in ("t", "T"):
+        meanings["K"], units = (Decimal(1), "K"), ["K"]
+    settled = len(suffixes) > 1 or (suffixes == ["K"] and name[:1].lower() in ("t", "r", "f"))
     values = np.array([float(quantity.number * meanings[quantity.suffix][0]) for quantity in quantities]) + 0.0
     doubt = ""
     if len(units) > 1:
         doubt = f"{name} comes in different units ({', '.join(filter(None, suffixes))})"
-    elif not np.isfinite(values).all():
-        doubt = f"{name} is too large for a number"
+    elif not abs(values).max() < LARGEST_VALUE:
+        doubt = f"{name} has a value that is too large"
     elif "M" in suffixes and not {"k", "K", "G"} & set(suffixes):
-        doubt = f"The M in {name} may mean mega or, as in SPICE, milli"
-    elif _lost_prefix(values, np.array([not quantity.suffix for quantity in quantities]), meanings):
+        doubt = f"The M in {name} may mean {_TWO_MEANINGS['M']}"
+    elif suffixes[0] in _TWO_MEANINGS and not settled:
+        doubt = f"The {suffixes[0]} in {name} may mean {_TWO_MEANINGS[suffixes[0]]}"
+    elif _lost_prefix(values, np.array([meanings[each.suffix] == _BARE for each in quantities]), meanings):
         doubt = f"{name} has a unit in some samples and none in others"
     return Column(name, values, units[0] if units else "", doubt)
 

@@ -1,28 +1,155 @@
 """From whatever the user has to a sweep."""
 
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from os import PathLike
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from spicemm.data.align import align
-from spicemm.data.convert import to_scattering
-from spicemm.data.folders import Directory
-from spicemm.data.formats import read_recordings, stem
+from spicemm.data.convert import rows_within
+from spicemm.data.dependence import distinct, in_step, is_linear_in
+from spicemm.data.discover import AmbiguityError, discover, header_columns
+from spicemm.data.formats import stem
+from spicemm.data.offer import offer_table
+from spicemm.data.quantities import Column
+from spicemm.data.sources import Source, from_networks, from_path
 from spicemm.data.sweep import Sweep
-from spicemm.data.table import read_table
+from spicemm.data.table import Table
+from spicemm.data.text import hertz, listed, quoted
+from spicemm.errors import InputError
+from spicemm.limits import MAX_PARAMETERS, require_within
 from spicemm.model import Box, Parameter
 
+if TYPE_CHECKING:
+    from skrf import Network, NetworkSet
 
-def read_sweep(source: str | Path | Sweep, *, fmin: float | None = None, fmax: float | None = None) -> Sweep:
+
+def read_sweep(
+    source: "str | PathLike[str] | Network | NetworkSet | Sweep",
+    *,
+    fmin: float | None = None,
+    fmax: float | None = None,
+) -> Sweep:
+    """The sweep in a folder, table, zip, Touchstone, MDIF or CITI file, or in scikit-rf objects.
+
+    Only frequencies from `fmin` to `fmax` hertz are kept. What was found, converted or left out is in the result's
+    `notes`; what cannot be read, or can be read in two ways, raises `InputError`.
+    """
+    band = 0.0 if fmin is None else fmin, math.inf if fmax is None else fmax
+    if not 0 <= band[0] < band[1]:
+        cause = f"There is no band from {band[0]:g} to {band[1]:g} Hz"
+        raise InputError(cause, "Give --fmin below --fmax (as in SPICE, 1M is a thousandth: write 1meg)")
+    band_notes = [f"Frequencies below {hertz(band[0])} were left out"] if fmin else []
+    band_notes += [f"Frequencies above {hertz(band[1])} were left out"] if band[1] < math.inf else []
     if isinstance(source, Sweep):
-        return source
-    path = Path(source)
-    folder = Directory(path if path.is_dir() else path.parent)
-    table = read_table(folder, "samples.csv") if path.is_dir() else None
-    files = table.files if table else (path.name,)
-    columns = [column for column in table.columns if column.varies] if table else []
-    recordings = (r for name in files for r in read_recordings(folder.text(name), folder.place(name)))
-    data = align([to_scattering(r, fmin or 0.0, fmax or np.inf) for r in recordings])
-    box = Box(tuple(Parameter.spanning(column.name, column.values, column.unit) for column in columns))
-    points = np.array([column.values for column in columns]).reshape(len(columns), len(files)).T
-    return Sweep(stem(path.name), data.frequencies, data.s, data.z0, box, points, files, data.notes)
+        if len(rows := rows_within(source.frequencies, *band, source.name)) == len(source.frequencies):
+            return source
+        notes = (*source.notes, *band_notes)
+        return replace(source, frequencies=source.frequencies[rows], s=source.s[:, rows], notes=notes)
+    found = from_path(Path(source), band) if isinstance(source, str | PathLike) else from_networks(source, band)
+    data = align(found.recordings)
+    columns, parameter_notes = _tabled(found, found.table) if found.table else _discovered(found)
+    labels = _labels(found)
+    _require_usable(found, columns, labels)
+    return Sweep(
+        found.name or "model",
+        data.frequencies,
+        data.s,
+        data.z0,
+        Box(tuple(Parameter.spanning(column.name, column.values, column.unit) for column in columns)),
+        np.array([column.values for column in columns]).reshape(len(columns), len(labels)).T,
+        labels,
+        (*parameter_notes, *found.notes, *_file_notes(found, labels), *data.notes, *band_notes),
+    )
+
+
+def _tabled(source: Source, table: Table) -> tuple[Sequence[Column], list[str]]:
+    columns = [column for column in table.columns if column.varies]
+    if len(table.files) == 1 and table.columns:
+        cause = "One sample is too few to model a parameter"
+        raise InputError(cause, "Add rows, or give the file itself for a model without parameters", table.place)
+    if len(table.files) > 1 and not table.columns:
+        raise InputError("The table has no parameter values", "Fill in a column for each parameter", table.place)
+    notes = [*_summary(columns, Path(table.place).name), *table.notes]
+    if fixed := [column.name for column in table.columns if not column.varies]:
+        notes.append(f"The same in every row, so no parameter: {listed(fixed)}")
+    by_name = {column.name.casefold(): column for column in columns}
+    for header in header_columns(source.recordings)[0]:
+        if (column := by_name.get(header.name.casefold())) and not in_step(column, header):
+            notes.append(f"The files' own values of {column.name} do not follow the table's; the table's were used")
+    return columns, notes
+
+
+def _discovered(source: Source) -> tuple[Sequence[Column], list[str]]:
+    if len(source.recordings) == 1:
+        return (), []
+    try:
+        found = discover(source.recordings, [stem(label) for label in source.labels])
+    except AmbiguityError as problem:
+        remedy = "Give each network its swept values, and no others: VAR lines in a file, or `params` in scikit-rf"
+        if source.folder is not None:
+            remedy = offer_table(source.folder, source.labels, problem.columns)
+        raise InputError(problem.cause, remedy, source.place) from None
+    return found.columns, [*_summary(found.columns, found.origin), *found.notes]
+
+
+def _summary(columns: Sequence[Column], origin: str) -> list[str]:
+    return [
+        f"Parameter {column.name}, from {origin}: {distinct(column)} values "
+        f"from {column.values.min():.12g} to {column.values.max():.12g} {column.unit}".rstrip()
+        for column in columns
+    ]
+
+
+def _labels(source: Source) -> tuple[str, ...]:
+    """Samples that share a file or a name are told apart by their line or their position."""
+    if len(set(source.labels)) == len(source.labels):
+        return source.labels
+    return tuple(
+        f"{label}:{number if recording.lines is None else recording.lines.min()}"
+        for number, (label, recording) in enumerate(zip(source.labels, source.recordings, strict=True), 1)
+    )
+
+
+def _require_usable(source: Source, columns: Sequence[Column], labels: Sequence[str]) -> None:
+    place, count = source.place, len(labels)
+    require_within(len(columns), MAX_PARAMETERS, "parameters", "Sweep fewer", place)
+    first_at: dict[tuple[float, ...], int] = {}
+    for sample in range(count):
+        if (first := first_at.setdefault(tuple(column.values[sample] for column in columns), sample)) != sample:
+            point = " ".join(f"{column.name}={column.values[sample]:.12g}" for column in columns)
+            raise InputError(
+                f"{labels[first]} and {labels[sample]} have the same parameter values {point}".rstrip(),
+                "Leave one out, or add the parameter that tells them apart",
+                place,
+                source.table.lines[sample] if source.table else None,
+            )
+    if count <= len(columns):
+        cause = f"{count} samples are too few for {len(columns)} parameters"
+        raise InputError(cause, f"Simulate at least {len(columns) + 1}, and better several for each parameter", place)
+    for at, column in enumerate(columns):
+        earlier = columns[:at]
+        if any(column.name.casefold() == other.name.casefold() for other in earlier):
+            raise InputError(f"Two parameters are named {quoted(column.name)}", "Rename one; SPICE ignores case", place)
+        twins = [other for other in earlier if in_step(column, other)]
+        if twins or is_linear_in(column, earlier):
+            raise InputError(
+                f"{column.name} varies in step with {listed([other.name for other in twins or earlier])}, "
+                "so the samples do not show their separate effects",
+                "Remove the column that follows from the others, or add samples in which it varies alone",
+                place,
+            )
+
+
+def _file_notes(source: Source, labels: Sequence[str]) -> list[str]:
+    """Each note once, with the files that it concerns unless it concerns all."""
+    concerned = defaultdict(list)
+    for label, recording in zip(labels, source.recordings, strict=True):
+        for note in recording.notes:
+            concerned[note].append(label)
+    return [note if len(files) == len(labels) else f"{note} ({listed(files)})" for note, files in concerned.items()]

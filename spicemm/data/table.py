@@ -19,10 +19,13 @@ from spicemm.data.text import listed, quoted
 from spicemm.errors import InputError
 from spicemm.limits import MAX_SAMPLES, MAX_TABLE_BYTES, require_within
 
+TABLE_NAME = "samples.csv"
+
 _SEPARATORS = ",;\t| "
 _FORMULA = ("=", "+", "-", "@", "\t", "\r", "\n", "'")  # a spreadsheet would run or swallow what starts so
 _FILE_HEADING = re.compile(r"(touchstone[ _]?)?(files?([ _]?(name|path))?|path)", re.IGNORECASE)
 _RUN_HEADING = re.compile(r"(.*[ _])?run[ _]?(id|no|number)?", re.IGNORECASE)
+_INDEX_HEADING = re.compile(rf"{_RUN_HEADING.pattern}|index|serial", re.IGNORECASE)
 _RUN_NUMBER = re.compile(r"(?<![0-9])([0-9]{1,9})\)?$")
 _FORM = "Write a header 'file,<parameter>,...' and one row for each file"
 
@@ -71,13 +74,20 @@ def read_table(folder: Folder, name: str) -> Table:
     columns = []
     for at, cells in zip(others, cells_of, strict=True):
         found = _column(headings[at], cells, place, lines)
-        if found is not None and not (is_counter(found.name) and found.counts and len(others) > 1) and found.name:
-            columns.append(found)
-        elif found is not None and not found.name and not found.counts:
+        if found is None or (_numbers_rows(found) and len(others) > 1):
+            if any(cells):
+                notes.append(f"Column {quoted(headings[at])} holds {'row numbers' if found else 'text'}: no parameter")
+        elif not found.name:
             raise InputError(f"Column {at + 1} has values but no name", "Name it in the header", place, header[0])
-        elif any(cells):
-            notes.append(f"Column {quoted(headings[at])} holds {'row numbers' if found else 'text'}: no parameter")
+        else:
+            columns.append(found)
     return Table(place, tuple(files), tuple(lines), tuple(columns), tuple(notes))
+
+
+def _numbers_rows(found: Column) -> bool:
+    if _INDEX_HEADING.fullmatch(found.name):
+        return bool((found.values % 1 == 0).all()) and len(set(found.values)) == len(found.values)
+    return found.counts and (not found.name or is_counter(found.name))
 
 
 def _text(cell: str) -> str:

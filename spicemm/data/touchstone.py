@@ -24,6 +24,8 @@ PAIRS_PER_LINE = 4  # the most that version 1 allows
 _PORT_IMPEDANCE = re.compile(r"port impedance[\s!]*(?=[-+.0-9]|nan|inf|$)", re.IGNORECASE)
 _ONLY_NUMBERS = re.compile(r"[-+.0-9][-+.0-9eE\s]*")
 _WAVES = re.compile(r"\b(power|pseudo|traveling)(?:[ -]waves?)? definition", re.IGNORECASE)
+_BALANCED = re.compile(r"File: Measurements?:(.*)", re.DOTALL)
+_BALANCED_ENTRY = re.compile(r"\bS([dcs])([dcs])([1-9])([1-9])\b")
 _FORTRAN_EXPONENT = re.compile(r"(?<=[0-9.])[dD](?=[-+]?[0-9])")
 
 
@@ -46,11 +48,12 @@ def read_touchstone(text: str, place: str) -> Recording:
     comments = tuple(comment for number, comment in layout.comments if number < found[0][0])
     reference, waves = _declared_reference(layout, options, ports), Waves.POWER
     if options.kind == "S" and (solved := _solved_reference(layout, ports, len(found))) is not None:
-        if not np.allclose(solved, reference):
+        if not np.allclose(solved, reference) and "Data is not renormalized" not in comments:
             layout.notes.append("The 'Port Impedance' comments were taken as the reference, not the option line")
         reference, waves = solved, Waves.TRAVELING
     if stated := _WAVES.search("\n".join(comments)):
         waves = Waves(stated[1].lower())
+    modes = _modes(layout, comments, ports)
     return Recording(
         place,
         frequencies,
@@ -59,7 +62,7 @@ def read_touchstone(text: str, place: str) -> Recording:
         kind=options.kind,
         normalised=layout.choice("version", ("1.0", "1.1", "2", "2.0", "2.1")).startswith("1"),
         waves=waves,
-        modes=tuple(layout.keywords.get("mixed mode order", (0, []))[1]),
+        modes=modes,
         lines=np.array([number for number, _ in found]),
         comments=comments,
         notes=tuple(layout.notes),
@@ -112,6 +115,24 @@ def _declared_reference(layout: Layout, options: Options, ports: int) -> Array:
     if len(reference) not in (1, ports):
         raise layout.fault(f"There are {len(reference)} references for {ports} ports", "Give one for each port", line)
     return np.broadcast_to(np.array(reference, complex), ports)
+
+
+def _modes(layout: Layout, comments: tuple[str, ...], ports: int) -> tuple[str, ...]:
+    """From the keyword, or from the comment in which a Keysight analyser lists Sdd11, Sdc11 and so on."""
+    if "mixed mode order" in layout.keywords:
+        return tuple(layout.keywords["mixed mode order"][1])
+    listing = _BALANCED.search("\n".join(comments))
+    entries = _BALANCED_ENTRY.findall(listing[1]) if listing else []
+    diagonal = [(row.upper(), port) for row, column, port, other in entries if (row, port) == (column, other)]
+    if len(entries) != ports**2 or not {"D", "C"} <= {mode for mode, _ in diagonal}:
+        if entries:
+            layout.notes.append("The comments name balanced measurements; each was read as a port of its own")
+        return ()
+    pins = [port for _, port in sorted(diagonal, key=lambda entry: entry[1])]
+    layout.notes.append("Each balanced port became two neighbouring pins, the positive one first")
+    return tuple(
+        mode + ",".join(str(pin) for pin, owner in enumerate(pins, 1) if owner == port) for mode, port in diagonal
+    )
 
 
 def _solved_reference(layout: Layout, ports: int, count: int) -> Array | None:
