@@ -1,0 +1,1 @@
+"""Estimators, constraints and the order search: arrays in, model out."""

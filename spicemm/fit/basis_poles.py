@@ -1,0 +1,81 @@
+"""Choosing and changing basis poles."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from spicemm.certify.search import telling_frequencies
+from spicemm.fit.guard import least_damping
+from spicemm.fit.least_squares import orthonormalizer
+from spicemm.model import Array, PoleBasis, Rational, on_axis
+
+FARTHEST = 300.0  # times the band: a pole further out only cancels against the constant
+_SEPARATION = 0.08  # nearer than this, in units of their damping, two partial fractions cancel each other
+
+
+def tidy(zeros: Array, omega: Array) -> PoleBasis:
+    """A well-conditioned basis near these zeros: mirrored to the left, off the axis, not too far out, and apart."""
+    poles = zeros[zeros.imag >= 0]
+    poles = poles * np.minimum(1, FARTHEST / np.maximum(abs(poles), 1e-300))
+    poles = -np.maximum(abs(poles.real), least_damping(omega, poles.imag)) + 1j * poles.imag
+    poles = np.where(poles.imag > 0, poles.real + 1j * np.maximum(poles.imag, -_SEPARATION * poles.real), poles)
+    poles = poles[np.argsort(-poles.real)]
+    if (abs(poles[:, None] - poles) < _SEPARATION * abs(poles.real[:, None] + poles.real)).sum() > len(poles):
+        for k in range(1, len(poles)):
+            while (abs(poles[:k] - poles[k]) < _SEPARATION * abs(poles[:k].real + poles[k].real)).any():
+                poles[k] += _SEPARATION * poles[k].real
+    return PoleBasis(poles[np.lexsort((-poles.real, poles.imag))])
+
+
+def starting_poles(omega: Array, order: int) -> PoleBasis:
+    """Lightly damped pairs spread as the data's frequencies are, and a real pole if the order is odd."""
+    positive = omega[omega > 0]
+    heights = np.quantile(positive, (np.arange(order // 2) + 0.5) / max(order // 2, 1))
+    widths = np.gradient(heights) / 4 if len(heights) > 1 else heights / 4
+    return tidy(np.r_[-widths + 1j * heights, [-np.median(positive)] * (order % 2)], omega)
+
+
+def new_poles(omega: Array, costs: Array, basis: PoleBasis, count: int) -> Array:
+    """`count` poles (a pair counts twice) for the bands where the cost per frequency is largest."""
+    edges = np.flatnonzero(np.diff(np.r_[False, costs > min(costs.mean(), 0.999 * costs.max()), False]))
+    bands = sorted(zip(edges[::2], edges[1::2], strict=True), key=lambda band: -costs[band[0] : band[1]].sum())
+    bands, spacing, poles = bands or [(0, len(omega))], np.gradient(omega), list(basis.poles)
+    for k in range((count + 1) // 2):
+        start, stop = bands[k % len(bands)]
+        peak = start + int(costs[start:stop].argmax())
+        height = max(omega[peak], spacing[peak])
+        pole = complex(-min(max((omega[stop - 1] - omega[start]) / 2, spacing[peak]), height), height)
+        pole = complex(-height, 0) if 2 * k + 1 == count else pole
+        while any(abs(pole - other) < 2 * _SEPARATION * abs(pole.real + other.real) for other in poles):
+            pole += 0.3 * pole.real
+        poles.append(pole)
+    return np.array(poles[len(basis.poles) :])
+
+
+def with_poles(model: Rational, poles: Array) -> Rational:
+    """The same function with more basis poles, each cancelled for now."""
+    basis = PoleBasis(np.r_[model.basis.poles, poles])
+    pad = (0, basis.size - model.basis.size)
+    numerator, denominator = (
+        np.pad(model.numerator, ((0, 0), pad, (0, 0), (0, 0))),
+        np.pad(model.denominator, ((0, 0), pad)),
+    )
+    return replace(model, basis=basis, numerator=numerator, denominator=denominator)
+
+
+def recentre(model: Rational, omega: Array) -> Rational:
+    """The same function on basis poles near its own at the centre of the box, which keeps the coefficients small."""
+    centre = np.full((1, model.dimension), 0.5)
+    basis = tidy(model.poles(centre)[0], omega)
+    old, new = model.basis.fractions()[0], basis.fractions()[0]
+    s = on_axis(telling_frequencies(np.r_[old, new][None])[0, :-1])[:, None]
+    # N and D share the factor prod (s - old) / (s - new), which lies in the new basis: the fit below is exact.
+    source = np.exp(np.log((s - old) / (s - new)).sum(1))[:, None] * model.basis.evaluate(s[:, 0])
+    target = basis.evaluate(s[:, 0])
+    source, target = np.r_[source.real, source.imag], np.r_[target.real, target.imag]
+    change = orthonormalizer(target)
+    matrix = change @ ((target @ change).T @ source)
+    matrix += change @ ((target @ change).T @ (source - target @ matrix))
+    matrix /= (matrix @ model.denominator_at(centre)[0])[0]
+    numerator = np.moveaxis(np.tensordot(matrix, model.numerator, (1, 1)), 0, 1)
+    return replace(model, basis=basis, numerator=numerator, denominator=model.denominator @ matrix.T)

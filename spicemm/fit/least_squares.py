@@ -1,0 +1,205 @@
+"""The linear step of every iteration, compressed in two levels so that the full regressor is never formed.
+
+The step (dN, dD) minimises the cost of  r + (dN - dD H) / D,  where r is the present error. With the data for H
+this is the Sanathanan-Koerner step, and with the model's own response it is the Gauss-Newton step.
+
+Level 1 reduces each sample's frequencies to a few blocks the size of the frequency basis. Level 2 joins the samples
+through the parameter bases, and one triangular factor, shared by all groups of responses, eliminates the numerator.
+Both bases are first made orthonormal by QR, which lets the triangular factors come from Cholesky's method.
+Solving for a step, from an exact residual, means that the next step corrects what this one lost to rounding.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from spicemm.fit.problem import Problem, inner
+from spicemm.model import Array, Rational, on_axis
+
+RIDGE = 1e-14  # of a Gram matrix's diagonal: its own rounding error
+_FEW_SUMS = 20  # below this, forming all products of basis functions costs more than it saves
+_BATCH = 1 << 21
+
+
+def orthonormalizer(columns: Array) -> Array:
+    """T such that columns @ T has orthonormal columns, as far as their rank allows."""
+    lengths = np.linalg.norm(columns, axis=0) + 1e-300
+    triangle = np.linalg.qr(np.r_[columns / lengths, 1e-9 * np.eye(len(lengths))], mode="r")
+    return np.asarray(linalg.lapack.dtrtri(triangle)[0] / lengths[:, None])
+
+
+def cholesky(gram: Array, noise: Array | None = None) -> Array:
+    """The lower factor, with as little added to the diagonal as rounding (relative to `noise`) makes necessary."""
+    diagonal = np.diag(gram)
+    noise = diagonal if noise is None else noise
+    for ridge in RIDGE * 100.0 ** np.arange(9):
+        padded = gram.copy()
+        np.fill_diagonal(padded, diagonal + ridge * (noise + noise.mean()) + 1e-300)
+        factor, failed = linalg.lapack.dpotrf(padded.T, lower=True, overwrite_a=True)
+        if not failed:
+            return np.asarray(factor)
+    raise np.linalg.LinAlgError("the least-squares equations are not finite")
+
+
+def forward(factor: Array, right: Array) -> Array:
+    return np.asarray(linalg.blas.dtrsm(1.0, factor, right.reshape(len(right), -1).T, side=1, lower=1, trans_a=1).T)
+
+
+def backward(factor: Array, right: Array) -> Array:
+    return np.asarray(linalg.blas.dtrsm(1.0, factor, right.reshape(len(right), -1).T, side=1, lower=1).T)
+
+
+def _sums(phi: Array, factors: Array) -> Array:
+    """Re sum_k factors[m, k, c] conj(phi[k, i]) phi[k, j], shape (M, C, n, n)."""
+    (count, length, width), size = factors.shape, phi.shape[1]
+    rows = factors.transpose(0, 2, 1).reshape(-1, length)
+    if len(rows) < _FEW_SUMS:
+        left = phi.T.copy()
+        total = left.view(float) @ np.multiply(rows[:, None, :], left, order="C").view(float).swapaxes(1, 2)
+        return np.asarray(total.reshape(count, width, size, size))
+    # The products are Hermitian in (i, j), so the upper triangle is enough.
+    i, j = np.triu_indices(size)
+    even, odd, step = np.zeros((len(rows), len(i))), np.zeros((len(rows), len(i))), max(16, _BATCH // len(i))
+    for start in range(0, length, step):
+        part, chosen = phi[start : start + step].T, rows[:, start : start + step]
+        products = part.conj()[i] * part[j]
+        even += chosen.real.copy() @ products.real.copy().T
+        if np.iscomplexobj(rows):
+            odd += chosen.imag.copy() @ products.imag.copy().T
+    source = np.empty((size, size), int)
+    source[j, i], source[i, j] = len(i) + np.arange(len(i)), np.arange(len(i))
+    return np.take(np.concatenate([even - odd, even + odd], 1), source, axis=1).reshape(count, width, size, size)
+
+
+def _join(left: Array, right: Array, blocks: Array) -> Array:
+    """sum_m left[m, a] right[m, b] blocks[m, p, ..., q] as (a p, ..., b q)."""
+    pairs = (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)
+    shape, rows, columns = blocks.shape, left.shape[1], right.shape[1]
+    total = (pairs.T @ blocks.reshape(len(blocks), -1)).reshape(rows, columns, shape[1], -1, shape[-1])
+    return np.asarray(total.transpose(0, 2, 3, 1, 4).reshape(rows * shape[1], *shape[2:-1], columns * shape[-1]))
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Level 1. G groups of g responses, n frequency functions made orthonormal by `change`, and p = g n."""
+
+    change: Array  # (n, n)
+    top: Array  # (M, p, p): numerator with itself
+    cross: Array  # (M, p, G, n): numerator with denominator
+    bottom: Array  # (M, n, n): denominator with itself
+    relative: Array  # (M, n, n): the mean of |dD / D|^2
+    level: Array  # (M, n): the mean of Re(dD / D)
+    top_slope: Array  # (M, p, G)
+    bottom_slope: Array  # (M, n)
+    cost: Array  # (M,): before any step
+
+
+def compress(problem: Problem, model: Rational, errors: Array, response: Array) -> Blocks:
+    """Level 1, for the present `errors` and the H of the step, both (M, K, R)."""
+    phi = model.basis.evaluate(on_axis(problem.omega))
+    inverse = 1 / (model.denominator_at(problem.unit) @ phi.T)
+    (count, length), size, power = inverse.shape, model.basis.size, abs(inverse) ** 2
+    scaled = np.sqrt((power * problem.emphasis).mean(0))[:, None] * phi
+    change = orthonormalizer(np.r_[scaled.real, scaled.imag])
+    phi = phi @ change
+    pulled, pulled_errors = problem.weighted(response), problem.weighted(errors)
+    plain = np.stack([problem.weight**2, inner(response, pulled), np.full(power.shape, 1 / length)], 2)
+    top, bottom, relative = _sums(phi, plain * power[:, :, None]).swapaxes(0, 1)
+    width = 1
+    if problem.metric is not None:
+        width = problem.metric.shape[2]
+        a, b = np.triu_indices(width)
+        upper = _sums(phi, problem.metric[:, :, a, b] * (problem.balance * power)[:, :, None])
+        upper[:, a == b] += top[:, None]
+        top = np.empty((count, width, width, size, size))
+        top[:, b, a], top[:, a, b] = upper.swapaxes(2, 3), upper
+        top = top.swapaxes(2, 3).reshape(count, width * size, -1)
+    cross = _sums(phi, pulled * power[:, :, None]).reshape(count, -1, width * size, size)
+    slope = pulled_errors * inverse.conj()[:, :, None]
+    top_slope = (slope.real.swapaxes(1, 2).copy() @ phi.real.copy()) + (
+        slope.imag.swapaxes(1, 2).copy() @ phi.imag.copy()
+    )
+    return Blocks(
+        change,
+        np.ascontiguousarray(top),
+        np.ascontiguousarray(cross.swapaxes(1, 2)),
+        bottom,
+        relative,
+        (inverse @ phi).real / length,
+        top_slope.reshape(count, -1, width * size).swapaxes(1, 2),
+        -(np.einsum("mkr,mkr->mk", response.conj(), slope) @ phi.conj()).real,
+        inner(errors, pulled_errors).sum(1),
+    )
+
+
+class Reduced:
+    """Level 2, for parameter functions xi (M, L) and eta (M, L'). With the numerator's step written as
+    factor^-T (cross d - slope + z), the cost is  rest + |z|^2 + 2 gradient . d + d' schur d.
+    """
+
+    def __init__(self, blocks: Blocks, xi: Array, eta: Array) -> None:
+        self.factor = cholesky(_join(xi, xi, blocks.top))
+        size, groups = len(self.factor), blocks.cross.shape[2]
+        self.slope = forward(self.factor, np.tensordot(xi, blocks.top_slope, (0, 0)).reshape(size, groups))
+        self.cross = forward(self.factor, _join(xi, eta, blocks.cross)).reshape(size * groups, -1)
+        bottom = _join(eta, eta, blocks.bottom)
+        self.noise, self.schur = np.diag(bottom).copy(), bottom - self.cross.T @ self.cross
+        self.gradient = (eta.T @ blocks.bottom_slope).ravel() + self.slope.ravel() @ self.cross
+        self.relative = _join(eta, eta, blocks.relative) / len(eta)
+        self.level = (eta.T @ blocks.level).ravel() / len(eta)
+        self.cost = float(blocks.cost.sum())
+        self.rest = self.cost - float((self.slope**2).sum())
+
+    def damped(self, damping: float) -> tuple[Array, Array]:
+        """The triangular factor and the solution d, when a mean |dD / D|^2 of 1 costs `damping` times `rest`.
+
+        The mean of Re(dD / D) is held near zero, which is the relaxed normalisation of vector fitting.
+        """
+        scale = max(self.rest, 1e-15 * self.cost)
+        matrix = self.schur + damping * scale * self.relative + 1e4 * scale * np.outer(self.level, self.level)
+        factor = cholesky(matrix, self.noise)
+        return factor, -backward(factor, forward(factor, self.gradient))[:, 0]
+
+
+@dataclass(frozen=True)
+class Step:
+    """Both levels for one model, and the way from their coordinates back to its coefficients."""
+
+    problem: Problem
+    model: Rational
+    blocks: Blocks
+
+    @cached_property
+    def _changes(self) -> tuple[Array, Array]:
+        top, bottom = self.model.numerator_basis, self.model.denominator_basis
+        return orthonormalizer(top.evaluate(self.problem.unit)), orthonormalizer(bottom.evaluate(self.problem.unit))
+
+    def functions(self, unit: Array) -> tuple[Array, Array]:
+        """The orthonormal xi and eta at these points."""
+        top, bottom = self.model.numerator_basis, self.model.denominator_basis
+        return top.evaluate(unit) @ self._changes[0], bottom.evaluate(unit) @ self._changes[1]
+
+    @cached_property
+    def reduced(self) -> Reduced:
+        return Reduced(self.blocks, *self.functions(self.problem.unit))
+
+    def denominator(self, d: Array) -> Array:
+        change = self._changes[1] @ d.reshape(len(self._changes[1]), -1) @ self.blocks.change.T
+        return np.asarray(self.model.denominator + change)
+
+    def take(self, d: Array | None = None, z: Array | float = 0.0) -> Rational:
+        """The model after the denominator's step d, with the best numerator for it unless moved by z."""
+        reduced, (terms, size) = self.reduced, self.model.numerator.shape[:2]
+        d = np.zeros(len(reduced.gradient)) if d is None else d
+        step = backward(reduced.factor, (reduced.cross @ d).reshape(reduced.slope.shape) - reduced.slope + z)
+        step = step.reshape(terms, -1, size, step.shape[1]).transpose(0, 2, 3, 1).reshape(terms, size, -1)
+        step = self.problem.entries.unpack(self.blocks.change @ np.tensordot(self._changes[0], step, 1))
+        return replace(self.model, numerator=self.model.numerator + step, denominator=self.denominator(d))
+
+
+def linearize(problem: Problem, model: Rational, newton: bool, response: Array | None = None) -> Step:
+    """The Gauss-Newton step or the Sanathanan-Koerner one. `response` is the model's, if already known."""
+    response = problem.respond(model) if response is None else response
+    return Step(problem, model, compress(problem, model, response - problem.data, response if newton else problem.data))

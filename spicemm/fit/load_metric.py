@@ -1,0 +1,82 @@
+"""The cost of an error of S in the user's circuits.
+
+Under a termination, dS changes the probed vector of excitation e by  L dS u_e,  to first order.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+
+from spicemm.fit.problem import Entries
+from spicemm.model import Array
+
+_TWO_SIDED_ENTRIES = 36  # beyond this the coupled unknowns outgrow a dense factorisation
+_TWO_SIDED_UNKNOWNS = 300  # entries times samples, as a measure of entries times terms
+_QUIET = 1e-6  # of a probe's typical size: a relative error means nothing where the probe vanishes
+
+
+class Weighting(StrEnum):
+    TWO_SIDED = "two-sided"  # |L dS u| / |probe|: couples all entries of S
+    INCIDENT = "incident"  # lambda |dS u|, after Carlucci et al.: the rows of S stay apart
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """One termination at every sample and frequency."""
+
+    left: Array  # (M, K, Q, P): L
+    right: Array  # (M, K, P, E): the incident waves u_e
+    probes: Array  # (M, K, Q, E)
+    share: float = 1.0
+
+
+@dataclass(frozen=True)
+class LoadMetric:
+    """(M, K, g, g), such that the mean of e^H metric e is the square of the loaded error over its target."""
+
+    entries: Entries
+    metric: Array
+    balance: float = 1.0  # how much more than usual this counts beside the plain error
+
+
+def choose_weighting(entries: Entries, samples: int) -> Weighting:
+    count = len(entries.scale)
+    few = count <= _TWO_SIDED_ENTRIES and count * min(samples, 16) <= _TWO_SIDED_UNKNOWNS
+    return Weighting.TWO_SIDED if few else Weighting.INCIDENT
+
+
+def load_metric(
+    terminations: Iterable[Sensitivity], entries: Entries, weighting: Weighting, target: float
+) -> LoadMetric:
+    """The weighted mean over terminations. However many there are, they reduce to one small matrix per frequency."""
+    total, shares, ports = np.zeros(()), 0.0, entries.ports
+    lefts, rights = [], []
+    for each in terminations:
+        size = np.linalg.norm(each.probes, axis=2)
+        waves = each.right / np.maximum(size, _QUIET * np.median(size) + 1e-300)[:, :, None, :]
+        right = each.share * (waves.conj() @ waves.swapaxes(2, 3)) / waves.shape[3]
+        if weighting is Weighting.INCIDENT:
+            # lambda is the mean gain of L, frequency by frequency.
+            total = total + right * (abs(each.left) ** 2).sum((2, 3))[:, :, None, None] / ports
+        else:
+            lefts.append((each.left.conj().swapaxes(2, 3) @ each.left).reshape(*size.shape[:2], -1))
+            rights.append(right.reshape(*size.shape[:2], -1))
+            if len(lefts) == 8:
+                total, lefts, rights = total + np.stack(lefts, 3) @ np.stack(rights, 2), [], []
+        shares += each.share
+    if weighting is Weighting.INCIDENT:
+        return LoadMetric(Entries(ports, symmetric=False), total / (shares * target**2))
+    total = total + np.stack(lefts, 3) @ np.stack(rights, 2) if lefts else total
+    whole = total.reshape(*total.shape[:2], *[ports] * 4).transpose(0, 1, 2, 4, 3, 5)
+    packed = entries.pack(np.moveaxis(entries.pack(whole), 4, 2))
+    return LoadMetric(entries, packed.swapaxes(2, 3) / (shares * target**2))
+
+
+def modal(response: Array) -> Sensitivity:
+    """The modal choice: excite each eigenvector of the response (M, K, P, P), relative to its eigenvalue."""
+    values, vectors = np.linalg.eig(response)
+    return Sensitivity(
+        np.broadcast_to(np.eye(response.shape[2]), response.shape), vectors, vectors * values[:, :, None, :]
+    )

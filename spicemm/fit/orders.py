@@ -1,0 +1,135 @@
+"""The search for poles and terms, judged on samples that the fit does not see."""
+
+import logging
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from spicemm.certify.search import spread_points
+from spicemm.fit.basis_poles import new_poles, recentre, with_poles
+from spicemm.fit.estimator import AIM, Job, Judge, drift
+from spicemm.fit.holdout import levels, split_frequencies
+from spicemm.fit.iteration import Iterate, iterate
+from spicemm.fit.least_squares import Step
+from spicemm.fit.options import Stability
+from spicemm.fit.problem import Problem
+from spicemm.fit.resources import most_poles, most_terms
+from spicemm.fit.stability import Stabilizer
+from spicemm.fit.terms import LEVERAGE, MOST_DEGREE, Growth, sample_floor, with_terms
+from spicemm.fit.vector_fit import fit_order, search_order, vector_fit
+from spicemm.model import Rational
+
+log = logging.getLogger(__name__)
+
+_WORTH = 0.85  # a larger model must bring the unseen cost, less the noise's, below this share
+_PATIENCE = 3  # moves without such a gain
+_ROUGH = 1e-3  # of the data's power: above this cost the linearised estimates say little
+_POLE_LIMITED = 0.4  # share of the cost that no term could remove
+
+
+def sample_fit(problem: Problem, job: Job, aim: float = 0.5 * AIM) -> Rational:
+    """Vector fitting of one sample, with the order chosen on held-out frequencies unless it is given."""
+    if job.options.poles:
+        return fit_order(problem, job.options.poles).model
+    split = split_frequencies(len(problem.omega))
+    trial = search_order(Judge(split.seen(problem), split.unseen(problem), aim), job)
+    return vector_fit(problem, trial.model.basis, 2, trial).model
+
+
+def first_model(seen: Problem, job: Job) -> Rational:
+    """The fit of the sample nearest the centre, as a model that is constant in the parameters."""
+    centre = np.linalg.norm(seen.unit - 0.5, axis=1).argmin(keepdims=True)
+    constant = [(0,) * seen.unit.shape[1]]
+    return with_terms(sample_fit(seen.samples(centre), job), constant, constant)
+
+
+def growth_for(seen: Problem, order: int, saturate: bool) -> Growth:
+    dimension, counts = seen.unit.shape[1], levels(seen.unit)
+    # On a grid a held-out point says nothing about a degree that merely interpolates between the grid's planes.
+    spare = 1 if saturate or dimension == 1 else 2
+    top, bottom = np.clip(counts - spare, 1, MOST_DEGREE), np.clip(counts - 2, 1, MOST_DEGREE)
+    if dimension <= 3:
+        probes = spread_points(dimension, 64 * dimension**2)
+        # Scattered samples rarely reach the corners, where even a plane has much leverage.
+        leverage = LEVERAGE * (1 if counts.prod() <= 4 * len(seen.unit) else 5**dimension)
+    else:
+        probes, leverage = np.random.default_rng(0).uniform(size=(200, dimension)), LEVERAGE
+    return Growth(top, bottom, probes, most_terms(seen, order), leverage)
+
+
+@dataclass
+class Search:
+    """Adds poles or terms, whichever limits the fit, until the aim is met or nothing more is gained."""
+
+    judge: Judge
+    job: Job
+    stabilizer: Stabilizer
+    saturate: bool = False
+
+    def run(self, model: Rational) -> Rational:
+        seen, judge = self.judge.seen, self.judge
+        untouched = model.numerator_basis.size == 1
+        current = iterate(Iterate.of(seen, model), self.stabilizer, 1 if untouched else 12)
+        best, (miss, cost) = current, judge(current.model)
+        idle, failed, power = 0.0, "", seen.costs(seen.data).mean()
+        noise = self.job.noise**2 * float(judge.unseen.emphasis.mean()) * seen.data.shape[2]
+        first_miss = max(miss, 1.01)
+        while miss > 1 and idle < _PATIENCE and not self.job.hurry():
+            self.job.progress(
+                f"Fitting with {current.model.basis.order} poles", 1 - np.log(miss) / np.log(max(miss, first_miss))
+            )
+            rough = current.cost > _ROUGH * power
+            move, larger = self._enlarged(current, rough, failed)
+            if larger is None:
+                break
+            before, current = current, self._fitted(larger)
+            new_miss, new_cost = judge(current.model)
+            swing = drift(seen, before.model, current.model) / seen.tolerance / judge.aim
+            log.debug(
+                "%s: %d poles, %d and %d terms, cost %.2e seen and %.2e unseen, miss %.2f, swing %.2f",
+                *(move, current.model.basis.order, current.model.numerator_basis.size),
+                *(current.model.denominator_basis.size, current.cost**0.5, new_cost**0.5, new_miss, swing),
+            )
+            floor = min(noise, 0.95 * cost)
+            if swing > max(new_miss, 1):
+                current, idle, failed = before, idle + 1, move
+            elif new_cost - floor < _WORTH * (cost - floor) or new_miss <= 1:
+                best, miss, cost, idle, failed = current, new_miss, new_cost, 0, ""
+            else:
+                idle, failed = idle + (0.3 if rough and current.cost < 0.95 * before.cost else 1), move
+        return best.model
+
+    def _enlarged(self, current: Iterate, rough: bool, failed: str) -> tuple[str, Rational | None]:
+        seen, model, step = self.judge.seen, current.model, current.step(newton=True)
+        floor, count = sample_floor(step.blocks), 2 * max(1, model.basis.order // 14)
+        order = model.basis.order + count
+        poles_free = not self.job.options.poles and order <= most_poles(seen)
+        poles_free = poles_free and model.numerator_basis.size <= 1.3 * most_terms(seen, order)
+        poles_first = poles_free and not rough and (failed == "terms" if failed else floor > _POLE_LIMITED)
+        if not poles_first and (larger := self._more_terms(step, floor)):
+            return "terms", larger
+        if not poles_free or not (poles_first or (floor > 0.1 and failed != "poles") or not (rough or failed)):
+            return "", None
+        return "poles", with_poles(model, new_poles(seen.omega, current.costs.mean(0), model.basis, count))
+
+    def _more_terms(self, step: Step, floor: float) -> Rational | None:
+        if self.job.options.degree:
+            return None
+        larger = growth_for(self.judge.seen, step.model.basis.order, self.saturate).grow(step)
+        if (
+            larger is None
+            and not self.saturate
+            and floor < _POLE_LIMITED
+            and self.judge(step.model)[0] * self.judge.aim > 1
+        ):
+            self.saturate = True
+            return self._more_terms(step, floor)
+        return larger
+
+    def _fitted(self, model: Rational) -> Iterate:
+        seen = self.judge.seen
+        current = iterate(Iterate.of(seen, model), self.stabilizer, 6, settled=0.2)
+        if self.stabilizer.kind is Stability.POSITIVE_REAL:
+            return current
+        centred = recentre(current.model, seen.omega)
+        return replace(current, model=centred) if self.stabilizer.safe(centred, current.model) else current

@@ -1,0 +1,85 @@
+"""The default estimator: vector fitting, then the parameterized Sanathanan-Koerner iteration on polynomial terms."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+
+from spicemm.certify import Outcome
+from spicemm.errors import InputError
+from spicemm.fit.basis_poles import recentre
+from spicemm.fit.estimator import Job, Judge
+from spicemm.fit.holdout import levels
+from spicemm.fit.iteration import Iterate, iterate
+from spicemm.fit.options import Basis, Stability
+from spicemm.fit.orders import Search, first_model
+from spicemm.fit.passivity import enforce_passivity
+from spicemm.fit.problem import Problem
+from spicemm.fit.stability import Stabilizer
+from spicemm.fit.terms import Term, to_bernstein, with_terms
+from spicemm.fit.vector_fit import Trial, fit_order, search_order, vector_fit
+from spicemm.model import Array, Rational, Sparse
+
+TENSOR_PARAMETERS = 3  # beyond this, a tensor of the chosen degrees is mostly empty
+_CANCELLED = 1e-10  # a coefficient of D this small is what rounding left of an exact zero
+
+
+class Psk:
+    def __init__(self, problem: Problem, job: Job) -> None:
+        self.problem, self.job, dimension = problem, job, problem.unit.shape[1]
+        self.stabilizer = Stabilizer(problem.omega, dimension, job.options.stability)
+        self.tensor = (
+            dimension <= TENSOR_PARAMETERS if job.options.basis is None else job.options.basis is Basis.BERNSTEIN
+        )
+        if job.options.degree and not _determined(self._terms(problem.unit)[0], problem.unit):
+            raise InputError(
+                f"{len(problem.unit)} samples cannot determine polynomials of degree {', '.join(map(str, job.options.degree))}",
+                "Lower --degree, or leave it out to have it chosen",
+            )
+
+    def search(self, judge: Judge, start: Rational | None) -> Rational:
+        seen, job = judge.seen, self.job
+        if not seen.unit.shape[1]:
+            return (fit_order(seen, job.options.poles) if job.options.poles else search_order(judge, job)).model
+        model = start or first_model(seen, job)
+        if job.options.degree:
+            top, bottom = self._terms(seen.unit)
+            # Holding samples out may leave too few for the highest terms; they join in the refit.
+            while not _determined(top, seen.unit):
+                top = top[:-1]
+            model = with_terms(model, top, [term for term in bottom if term in top])
+        return Search(judge, job, self.stabilizer).run(model)
+
+    def _terms(self, unit: Array) -> tuple[list[Term], list[Term]]:
+        """For given degrees: their tensor or, if sparse, the terms whose total degree is no higher than the highest."""
+        degrees = self.job.options.degree or ()
+        top: list[Term] = [()]
+        for degree in degrees:
+            pairs = itertools.product(top, range(degree + 1))
+            top = [(*term, k) for term, k in pairs if self.tensor or sum(term) + k <= max(degrees)]
+        caps = np.maximum(levels(unit) - 2, 1)
+        top.sort(key=sum)
+        return top, [term for term in top if (term <= caps).all() and (len(degrees) <= 3 or sum(term) <= 1)]
+
+    def refit(self, problem: Problem, model: Rational) -> Rational:
+        if not model.dimension:
+            before = Trial(model, problem.costs(problem.errors(model)).mean(0))
+            model = vector_fit(problem, model.basis, 3, before).model
+        elif self.job.options.degree and len(problem.unit) == len(self.problem.unit):
+            model = with_terms(model, *self._terms(problem.unit))
+        steps = 1 if self.job.hurry() else 6
+        return iterate(Iterate.of(problem, model), self.stabilizer, steps, newton=True).model
+
+    def finish(self, model: Rational) -> Rational:
+        if not model.dimension and self.stabilizer.kind is Stability.MOVING:
+            # On its own poles D is 1, which saves a netlist all of its feedback.
+            model = recentre(model, self.problem.omega)
+            model = replace(model, denominator=np.where(abs(model.denominator) < _CANCELLED, 0, model.denominator))
+        return to_bernstein(model) if self.tensor or not model.dimension else model
+
+    def make_passive(self, problem: Problem, model: Rational) -> tuple[Rational, Outcome]:
+        return enforce_passivity(problem, model, self.stabilizer, self.finish, self.job.deadline, self.job.progress)
+
+
+def _determined(terms: list[Term], unit: Array) -> bool:
+    return len(terms) <= len(unit) and np.linalg.cond(Sparse(np.array(terms)).evaluate(unit)) < 1e6

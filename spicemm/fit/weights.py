@@ -1,0 +1,58 @@
+"""Where an error of S that meets the tolerance would still spoil what an engineer reads off: DC, and a coil's L and Q."""
+
+import numpy as np
+
+from spicemm.data import Sweep
+from spicemm.model import Array
+
+DC_SHARE = 0.005  # of the resistance; half of the 1% that is promised
+COIL_SHARE = 0.012  # of the real and imaginary admittance; L and Q are promised within 2%
+_MOST_WEIGHT = 1e4
+_NOISE_ROOM = 6.0  # no local tolerance is set below this many times the noise
+DOUBTED = 1e-3  # the weight of a row that is reported but not followed
+
+
+def reaches_dc(sweep: Sweep) -> bool:
+    """Whether the lowest frequency is zero, or so low that the response there is all but real."""
+    lowest, first = sweep.frequencies[0] / sweep.frequencies[-1], sweep.s[:, 0]
+    return bool(lowest <= 1e-4 or (lowest < 0.02 and (abs(first.imag).max((1, 2)) < 0.3 * _resistance(first)).all()))
+
+
+def _resistance(s: Array) -> Array:
+    """The size in S of the resistances at DC: the typical small singular value of I + S, per sample."""
+    values = np.linalg.svd(np.eye(s.shape[1]) + s.real, compute_uv=False)
+    return np.array([np.median(small) if len(small := row[row < 0.5]) else 0.5 for row in values])
+
+
+def coil_tolerance(sweep: Sweep) -> Array | None:
+    """For a one- or two-port that looks like an inductor: the error of S that keeps its L and Q, up to resonance."""
+    if sweep.ports > 2:
+        return None
+    inverse = np.linalg.pinv(np.eye(sweep.ports) + sweep.s)
+    admittance = 2 * inverse - np.eye(sweep.ports)
+    own = np.einsum("mkii->mki", admittance)
+    below = np.logical_and.accumulate((own.imag < 0).all(2) | (sweep.frequencies == 0), axis=1)
+    if below.sum(1).min() < 5:
+        return None
+    # A line is inductive at first too, but its series impedance stays near the reference up to its resonance.
+    series = np.where(below, abs(admittance[:, :, 0, -1]), np.inf).min(1)
+    good = (np.where(below[:, :, None], -own.imag - own.real, -1).max((1, 2)) > 0).all()
+    if not good or not ((series < 0.5) | below[:, -1]).all():
+        return None
+    wanted = np.minimum(abs(own.real), np.maximum(abs(own.imag), 0.1 * abs(own.real)))
+    return np.where(below, COIL_SHARE * (wanted / (2 * abs(inverse).sum(3) ** 2)).min(2), np.inf)
+
+
+def automatic_weights(sweep: Sweep, tolerance: float, noise: float, doubtful_dc: bool) -> Array:
+    """Per sample and frequency, the factor by which the error should stay below the tolerance."""
+    local = np.full(sweep.s.shape[:2], tolerance)
+    if (coil := coil_tolerance(sweep)) is not None:
+        local = np.minimum(local, coil)
+    if reaches_dc(sweep):
+        # What is left of the imaginary part at 0 Hz is noise that no real circuit can follow.
+        unreal = 3 * abs(sweep.s[:, 0].imag).max() if sweep.frequencies[0] == 0 else 0.0
+        local[:, 0] = np.minimum(local[:, 0], np.maximum(DC_SHARE * _resistance(sweep.s[:, 0]), unreal))
+    weights = np.clip(tolerance / np.maximum(local, max(_NOISE_ROOM * noise, 1e-300)), 1, _MOST_WEIGHT)
+    if doubtful_dc:
+        weights[:, 0] = DOUBTED
+    return np.asarray(weights)
