@@ -1,0 +1,1 @@
+"""Benchmarks, and the closed-form structures that they share with the tests."""
