@@ -14,7 +14,6 @@ from spicemm.model import Array
 
 _TWO_SIDED_ENTRIES = 36  # beyond this the coupled unknowns outgrow a dense factorisation
 _TWO_SIDED_UNKNOWNS = 300  # entries times samples, as a measure of entries times terms
-_QUIET = 1e-6  # of a probe's typical size: a relative error means nothing where the probe vanishes
 
 
 class Weighting(StrEnum):
@@ -27,8 +26,7 @@ class Sensitivity:
     """One termination at every sample and frequency."""
 
     left: Array  # (M, K, Q, P): L
-    right: Array  # (M, K, P, E): the incident waves u_e
-    probes: Array  # (M, K, Q, E)
+    right: Array  # (M, K, P, E): the incident waves u_e, each over the size of what it gives at the probes
     share: float = 1.0
 
 
@@ -54,15 +52,13 @@ def load_metric(
     total, shares, ports = np.zeros(()), 0.0, entries.ports
     lefts, rights = [], []
     for each in terminations:
-        size = np.linalg.norm(each.probes, axis=2)
-        waves = each.right / np.maximum(size, _QUIET * np.median(size) + 1e-300)[:, :, None, :]
-        right = each.share * (waves.conj() @ waves.swapaxes(2, 3)) / waves.shape[3]
+        right = each.share * (each.right.conj() @ each.right.swapaxes(2, 3)) / each.right.shape[3]
         if weighting is Weighting.INCIDENT:
             # lambda is the mean gain of L, frequency by frequency.
             total = total + right * (abs(each.left) ** 2).sum((2, 3))[:, :, None, None] / ports
         else:
-            lefts.append((each.left.conj().swapaxes(2, 3) @ each.left).reshape(*size.shape[:2], -1))
-            rights.append(right.reshape(*size.shape[:2], -1))
+            lefts.append((each.left.conj().swapaxes(2, 3) @ each.left).reshape(*right.shape[:2], -1))
+            rights.append(right.reshape(*right.shape[:2], -1))
             if len(lefts) == 8:
                 total, lefts, rights = total + np.stack(lefts, 3) @ np.stack(rights, 2), [], []
         shares += each.share
@@ -77,6 +73,4 @@ def load_metric(
 def modal(response: Array) -> Sensitivity:
     """The modal choice: excite each eigenvector of the response (M, K, P, P), relative to its eigenvalue."""
     values, vectors = np.linalg.eig(response)
-    return Sensitivity(
-        np.broadcast_to(np.eye(response.shape[2]), response.shape), vectors, vectors * values[:, :, None, :]
-    )
+    return Sensitivity(np.broadcast_to(np.eye(response.shape[2]), response.shape), vectors / abs(values)[:, :, None, :])

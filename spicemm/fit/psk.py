@@ -33,14 +33,21 @@ class Psk:
         )
         if job.options.degree and not _determined(self._terms(problem.unit)[0], problem.unit):
             raise InputError(
-                f"{len(problem.unit)} samples cannot determine polynomials of degree {', '.join(map(str, job.options.degree))}",
+                f"{len(problem.unit)} samples cannot determine polynomials of degrees {list(job.options.degree)}",
                 "Lower --degree, or leave it out to have it chosen",
             )
 
     def search(self, judge: Judge, start: Rational | None) -> Rational:
         seen, job = judge.seen, self.job
         if not seen.unit.shape[1]:
-            return (fit_order(seen, job.options.poles) if job.options.poles else search_order(judge, job)).model
+            begun = None if start is None else Trial.of(seen, start)
+            if not job.options.poles:
+                return search_order(judge, job, begun).model
+            trials = [
+                fit_order(seen, job.options.poles),
+                *([vector_fit(seen, start.basis, 12, begun)] if start else []),
+            ]
+            return min(trials, key=lambda trial: trial.cost).model
         model = start or first_model(seen, job)
         if job.options.degree:
             top, bottom = self._terms(seen.unit)
@@ -63,8 +70,7 @@ class Psk:
 
     def refit(self, problem: Problem, model: Rational) -> Rational:
         if not model.dimension:
-            before = Trial(model, problem.costs(problem.errors(model)).mean(0))
-            model = vector_fit(problem, model.basis, 3, before).model
+            model = vector_fit(problem, model.basis, 3, Trial.of(problem, model)).model
         elif self.job.options.degree and len(problem.unit) == len(self.problem.unit):
             model = with_terms(model, *self._terms(problem.unit))
         steps = 1 if self.job.hurry() else 6

@@ -27,7 +27,7 @@ def memory() -> float:
 
 def _block_bytes(problem: Problem, order: int) -> float:
     width = 1 if problem.metric is None else problem.metric.shape[2]
-    return 8.0 * len(problem.unit) * (problem.data.shape[2] + width**2) * (order + 1) ** 2
+    return float(8 * len(problem.unit) * (problem.data.shape[2] + width**2) * (order + 1) ** 2)
 
 
 def most_poles(problem: Problem) -> int:

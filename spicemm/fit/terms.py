@@ -56,12 +56,12 @@ def neighbours(terms: list[Term], caps: Array) -> list[Term]:
         term
         for term in above
         if (term <= caps).all()
-        and all(term[:axis] + (k - 1,) + term[axis + 1 :] in have for axis, k in enumerate(term) if k)
+        and all((*term[:axis], k - 1, *term[axis + 1 :]) in have for axis, k in enumerate(term) if k)
     )
 
 
 def sample_floor(blocks: Blocks) -> float:
-    """The share of the cost that would remain if every sample had coefficients of its own: more terms cannot touch it."""
+    """The share of the cost that no term can remove: what remains if each sample has coefficients of its own."""
     chosen = np.unique(np.linspace(0, len(blocks.cost) - 1, 12).astype(int))
     chosen = np.union1d(chosen, np.argsort(-blocks.cost)[:3])
     one, rest = np.ones((1, 1)), 0.0

@@ -6,10 +6,10 @@ import numpy as np
 
 from spicemm.fit.basis_poles import new_poles, starting_poles, tidy
 from spicemm.fit.estimator import Job, Judge
-from spicemm.fit.resources import most_poles
 from spicemm.fit.guard import guard_frequencies, guarded
 from spicemm.fit.least_squares import Step, compress, orthonormalizer
 from spicemm.fit.problem import Problem
+from spicemm.fit.resources import most_poles
 from spicemm.model import Array, Bernstein, PoleBasis, Rational, on_axis
 
 _DAMPING = 1e-3  # only so that poles which the data do not need stay where they are
@@ -26,6 +26,10 @@ def fixed_poles(basis: PoleBasis, ports: int, dimension: int = 0) -> Rational:
 class Trial:
     model: Rational
     costs: Array  # per frequency
+
+    @classmethod
+    def of(cls, problem: Problem, model: Rational) -> "Trial":
+        return cls(model, problem.costs(problem.errors(model)).mean(0))
 
     @property
     def cost(self) -> float:
@@ -50,7 +54,7 @@ def vector_fit(
         )
         step = Step(whole, blank, compress(whole, blank, -whole.data, whole.data))
         model = step.take()
-        trial = Trial(model, problem.costs(problem.errors(model)).mean(0))
+        trial = Trial.of(problem, model)
         best = trial if best is None or trial.cost < best.cost else best
         if turn == iterations or (turn and last and abs(trial.cost - last.cost) < settled * last.cost):
             break
@@ -69,10 +73,10 @@ def fit_order(problem: Problem, order: int) -> Trial:
     return min(spread, vector_fit(problem, grown.model.basis, 8, grown, settled=0.01), key=lambda trial: trial.cost)
 
 
-def search_order(judge: Judge, job: Job) -> Trial:
+def search_order(judge: Judge, job: Job, start: Trial | None = None) -> Trial:
     """About the fewest poles that meet the aim, or that get as near to it as more would."""
     problem, most, hurry = judge.seen, most_poles(judge.seen), job.hurry
-    trial = vector_fit(problem, starting_poles(problem.omega, min(most, 2)), 5)
+    trial = vector_fit(problem, start.model.basis if start else starting_poles(problem.omega, min(most, 2)), 5, start)
     best, (miss, cost), idle = trial, judge(trial.model), 0
     while miss > 1 and trial.model.basis.order < most and not hurry():
         order = trial.model.basis.order

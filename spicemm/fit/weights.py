@@ -1,13 +1,14 @@
-"""Where an error of S that meets the tolerance would still spoil what an engineer reads off: DC, and a coil's L and Q."""
+"""Where an error of S within tolerance would still spoil what an engineer reads off: DC, and a coil's L and Q."""
 
 import numpy as np
 
 from spicemm.data import Sweep
-from spicemm.model import Array
+from spicemm.model import Array, Model, on_axis
 
 DC_SHARE = 0.005  # of the resistance; half of the 1% that is promised
 COIL_SHARE = 0.012  # of the real and imaginary admittance; L and Q are promised within 2%
 _MOST_WEIGHT = 1e4
+_IDEAL_SHORT = 1e-5  # in S, about half a milliohm: below this a resistance is not judged as a share
 _NOISE_ROOM = 6.0  # no local tolerance is set below this many times the noise
 DOUBTED = 1e-3  # the weight of a row that is reported but not followed
 
@@ -56,3 +57,12 @@ def automatic_weights(sweep: Sweep, tolerance: float, noise: float, doubtful_dc:
     if doubtful_dc:
         weights[:, 0] = DOUBTED
     return np.asarray(weights)
+
+
+def dc_error(sweep: Sweep, model: Model) -> float:
+    """The largest error at the lowest frequency, as a share of the resistances there; 0 if the data are far from DC."""
+    if not reaches_dc(sweep):
+        return 0.0
+    s = on_axis(sweep.frequencies[:1] / model.band[1])
+    gaps = abs((model.rational.evaluate(s, sweep.box.to_unit(sweep.points))[:, 0] - sweep.s[:, 0]).real).max((1, 2))
+    return float((gaps / np.maximum(_resistance(sweep.s[:, 0]), _IDEAL_SHORT)).max())
