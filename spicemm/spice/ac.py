@@ -7,8 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spicemm.errors import SimulatorError
-from spicemm.spice.results import Array
+from spicemm.spice.results import Array, CircuitFailed
 from spicemm.spice.simulator import TIME_LIMIT, Simulator
 
 START_COST = 20  # starting a sweep takes about as long as this many of its points
@@ -54,7 +53,7 @@ def respond(
             try:
                 values = np.array([[vectors[name] for name in outputs] for vectors in mine]).T
             except KeyError as problem:
-                raise SimulatorError(f"ngspice has no vector {problem.args[0]}", "Check its name") from None
+                raise CircuitFailed(f"ngspice has no vector {problem.args[0]}", "Check its name") from None
             if sweep.exact:
                 result[sweep.targets] = values[: sweep.points]
             else:
@@ -80,12 +79,23 @@ def _linear(points: int, low: float, high: float, targets: Array, exact: bool = 
     return _Sweep(f"ac lin {points} {float(low)!r} {float(high)!r}", targets, points, exact)
 
 
+def _stretches(frequencies: Array) -> Array:
+    """The lengths of the evenly spaced stretches into which rising frequencies fall."""
+    bends = np.flatnonzero(np.abs(np.diff(frequencies, 2)) > EVEN * frequencies[2:]) + 1
+    return np.diff([-1, *bends.tolist(), len(frequencies) - 1])
+
+
+def exact_cost(frequencies: Array) -> int:
+    """The time it takes to solve at each of these rising frequencies, counted in points of one long sweep."""
+    lengths = _stretches(frequencies)
+    return len(frequencies) + START_COST * int(np.where(lengths >= 3, 1, lengths).sum())
+
+
 def _exact(frequencies: Array, targets: Array) -> list[_Sweep]:
     """One sweep for each evenly spaced stretch, and one for every other frequency."""
     f, sweeps, start = frequencies[targets], [], 0
-    bends = np.flatnonzero(np.abs(np.diff(f, 2)) > EVEN * f[2:]) + 1
-    for end in [*bends.tolist(), len(f) - 1]:
-        points = end - start + 1
+    for points in _stretches(f).tolist():
+        end = start + points - 1
         if points >= 3:  # `ac lin 2` gives one point
             sweeps.append(_linear(points, f[start], f[end], targets[start : end + 1]))
         else:
@@ -104,9 +114,8 @@ def _plan(frequencies: Array, pending: Array, level: int) -> list[_Sweep]:
     sweeps = []
     for piece in filter(len, pieces):
         low, high, margin = float(frequencies[piece[0]]), float(frequencies[piece[-1]]), STENCIL // 2 * step
-        exact = _exact(frequencies, piece)
         if low == high:
-            sweeps += exact
+            sweeps += _exact(frequencies, piece)
             continue
         if level == 0:
             start, decades = low / math.exp(margin), (math.log(high / low) + 2 * margin) / math.log(10)
@@ -118,12 +127,9 @@ def _plan(frequencies: Array, pending: Array, level: int) -> list[_Sweep]:
             points = math.ceil((high - low) / (step * low)) + STENCIL + 1
             grid = _linear(points, low * (1 - margin), high + low * margin, piece, exact=False)
         # A grid may have to be refined, so it must be clearly the cheaper way.
-        sweeps += [grid] if 2 * _cost([grid]) < _cost(exact) else exact
+        cheaper = 2 * (START_COST + grid.points) < exact_cost(frequencies[piece])
+        sweeps += [grid] if cheaper else _exact(frequencies, piece)
     return sweeps
-
-
-def _cost(sweeps: list[_Sweep]) -> int:
-    return sum(START_COST + sweep.points for sweep in sweeps)
 
 
 def _interpolate(grid: Array, values: Array, at: Array, tolerance: float) -> tuple[Array, Array]:

@@ -20,6 +20,10 @@ _TROUBLE = re.compile(r"error|fatal|too small|singular|undefined|unknown|cannot|
 GROUND = ("0", "gnd")
 
 
+class CircuitFailed(SimulatorError):
+    """ngspice refused the deck or could not solve it; the simulator itself is sound."""
+
+
 class SimulatorTimeout(SimulatorError):
     """A run passed its time limit and was stopped."""
 

@@ -16,7 +16,15 @@ from typing import Any, Self
 import numpy as np
 
 from spicemm.errors import InputError, SimulatorError
-from spicemm.spice.results import Simulation, SimulatorMissing, SimulatorTimeout, Vectors, complaint, measurements
+from spicemm.spice.results import (
+    CircuitFailed,
+    Simulation,
+    SimulatorMissing,
+    SimulatorTimeout,
+    Vectors,
+    complaint,
+    measurements,
+)
 
 TIME_LIMIT = 120.0  # seconds; far above any run of a part that is usable in a simulator
 START_LIMIT = 120.0  # seconds for Python and ngspice to load on a busy machine; not counted against a run
@@ -64,7 +72,7 @@ class Simulator:
     def run(self, deck: str, time_limit: float = TIME_LIMIT) -> Simulation:
         """Run the analyses of a deck, whose first line is its title. Only the last analysis gets its `.meas` lines.
 
-        Raises `SimulatorError`, or its kinds `SimulatorTimeout` and `SimulatorMissing`.
+        Raises `SimulatorError`, or its kinds `CircuitFailed`, `SimulatorTimeout` and `SimulatorMissing`.
         """
         return self.execute(deck, ["run"], time_limit)
 
@@ -181,13 +189,13 @@ def _stop(process: "subprocess.Popen[bytes]", owner: int) -> None:
 def _simulation(deck: str, reply: dict[str, Any]) -> Simulation:
     log = reply["log"]
     if reply.get("failed"):
-        raise SimulatorError(f"ngspice failed: {complaint(log)}")
+        raise CircuitFailed(f"ngspice failed: {complaint(log)}")
     if not reply["plots"]:
-        raise SimulatorError(f"ngspice ran no analysis: {complaint(log)}", "Give the deck a .tran, .ac or .op line")
+        raise CircuitFailed(f"ngspice ran no analysis: {complaint(log)}", "Give the deck a .tran, .ac or .op line")
     for _, vectors in reply["plots"]:
         for name, values in vectors.items():
             if not np.isfinite(values).all():
-                raise SimulatorError(f"ngspice gave values of {name} that are not finite", "Check the circuit")
+                raise CircuitFailed(f"ngspice gave values of {name} that are not finite", "Check the circuit")
     analyses = tuple((name.rstrip("0123456789"), Vectors(vectors)) for name, vectors in reply["plots"])
     return Simulation(analyses, measurements(deck, log), log, reply["seconds"])
 
