@@ -189,6 +189,10 @@ class Step:
         change = self._changes[1] @ d.reshape(len(self._changes[1]), -1) @ self.blocks.change.T
         return np.asarray(self.model.denominator + change)
 
+    def denominator_rows(self, eta: Array, phi: Array) -> Array:
+        """How the step d changes eta[c] . denominator . phi[c], for eta (C, L') and real phi (C, n): (C, L' n)."""
+        return ((eta @ self._changes[1])[:, :, None] * (phi @ self.blocks.change)[:, None, :]).reshape(len(eta), -1)
+
     def take(self, d: Array | None = None, z: Array | float = 0.0) -> Rational:
         """The model after the denominator's step d, with the best numerator for it unless moved by z."""
         reduced, (terms, size) = self.reduced, self.model.numerator.shape[:2]

@@ -57,9 +57,9 @@ class Psk:
             model = with_terms(model, top, [term for term in bottom if term in top])
         return Search(judge, job, self.stabilizer).run(model)
 
-    def _terms(self, unit: Array) -> tuple[list[Term], list[Term]]:
+    def _terms(self, unit: Array, degrees: tuple[int, ...] = ()) -> tuple[list[Term], list[Term]]:
         """For given degrees: their tensor or, if sparse, the terms whose total degree is no higher than the highest."""
-        degrees = self.job.options.degree or ()
+        degrees = degrees or self.job.options.degree or ()
         top: list[Term] = [()]
         for degree in degrees:
             pairs = itertools.product(top, range(degree + 1))

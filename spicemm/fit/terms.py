@@ -33,15 +33,21 @@ def with_terms(model: Rational, top: list[Term], bottom: list[Term]) -> Rational
     return Rational(model.basis, numerator_basis, denominator_basis, numerator, denominator)
 
 
+def bernstein_map(basis: object) -> tuple[Bernstein, Array]:
+    """The smallest tensor Bernstein basis that holds these terms, and the matrix from their coefficients to its."""
+    assert isinstance(basis, Sparse | Bernstein)
+    target = Bernstein(basis.degrees)
+    axes = [np.sin(np.linspace(0, np.pi / 2, degree + 1)) ** 2 for degree in basis.degrees]
+    unit = np.array(np.meshgrid(*axes, indexing="ij")).reshape(len(axes), target.size).T
+    return target, np.linalg.solve(target.evaluate(unit), basis.evaluate(unit))
+
+
 def to_bernstein(model: Rational) -> Rational:
     """The same function on the smallest tensor Bernstein bases that hold its terms."""
 
     def converted(basis: object, coefficients: Array) -> tuple[Bernstein, Array]:
-        assert isinstance(basis, Sparse | Bernstein)
-        target = Bernstein(basis.degrees)
-        axes = [np.sin(np.linspace(0, np.pi / 2, degree + 1)) ** 2 for degree in basis.degrees]
-        unit = np.array(np.meshgrid(*axes, indexing="ij")).reshape(len(axes), target.size).T
-        return target, np.tensordot(np.linalg.solve(target.evaluate(unit), basis.evaluate(unit)), coefficients, 1)
+        target, matrix = bernstein_map(basis)
+        return target, np.tensordot(matrix, coefficients, 1)
 
     numerator_basis, numerator = converted(model.numerator_basis, model.numerator)
     denominator_basis, denominator = converted(model.denominator_basis, model.denominator)
