@@ -1,0 +1,72 @@
+"""Putting data in a model's own terms, so that the two can be compared."""
+
+import numpy as np
+
+from spicemm.data.sweep import Sweep
+from spicemm.errors import InputError
+from spicemm.model import Array, Model
+
+SLACK = 1e-9  # of a bound's size: files round their frequencies and parameter values
+SAME_REFERENCE = 1e-12
+
+
+def comparable(model: Model, sweep: Sweep) -> Sweep:
+    """The data inside the model's ranges and band, with its references and its order of parameters.
+
+    The result's notes say what was converted or left out.
+    """
+    if sweep.ports != model.ports:
+        raise InputError(
+            f"The data {sweep.name!r} have {sweep.ports} ports and the model has {model.ports}",
+            "Give data of the same structure",
+        )
+    points, notes = sweep.points[:, _columns(model, sweep)], []
+    low, high = (np.array([getattr(each, bound) for each in model.parameters]) for bound in ("low", "high"))
+    inside = _within(points, low, high).all(axis=1)
+    ranges = ", ".join(f"{each.name} from {each.low:g} to {each.high:g}" for each in model.parameters)
+    if not inside.any():
+        raise InputError(f"No sample of {sweep.name!r} lies in the model's range ({ranges})", "Check the units")
+    if not inside.all():
+        notes.append(f"{(~inside).sum()} of {len(points)} samples lie outside the model's range and are left out")
+    in_band = _within(sweep.frequencies, *np.array(model.band))
+    band = f"the model's band, {model.band[0]:g} to {model.band[1]:g} Hz"
+    if not in_band.any():
+        raise InputError(f"No frequency of {sweep.name!r} lies in {band}", "Give data in that band")
+    if not in_band.all():
+        notes.append(f"{(~in_band).sum()} of {len(in_band)} frequencies lie outside {band}, and are left out")
+    s = sweep.s if inside.all() and in_band.all() else sweep.s[np.ix_(inside, in_band)]
+    if not np.allclose(sweep.z0, model.z0, rtol=SAME_REFERENCE, atol=0):
+        s = _renormalized(s, sweep.z0, model.z0)
+        notes.append("The data are converted to the model's reference resistances")
+    points = np.clip(points[inside], low, high)
+    return Sweep(sweep.name, sweep.frequencies[in_band], s, model.z0, model.box, points, notes=tuple(notes))
+
+
+def _within(values: Array, low: Array, high: Array) -> Array:
+    return np.asarray((values >= low - SLACK * abs(low)) & (values <= high + SLACK * abs(high)))
+
+
+def _columns(model: Model, sweep: Sweep) -> list[int]:
+    """Where the data keep each of the model's parameters."""
+    names = [name.casefold() for name in sweep.box.names]
+    if sorted(names) != sorted(name.casefold() for name in model.box.names):
+        theirs, ours = (", ".join(box.names) or "none" for box in (sweep.box, model.box))
+        raise InputError(
+            f"The parameters of the data {sweep.name!r} ({theirs}) are not the model's ({ours})",
+            "List the files in a samples.csv with one column for each of the model's parameters",
+        )
+    columns = [names.index(name.casefold()) for name in model.box.names]
+    for wanted, column in zip(model.parameters, columns, strict=True):
+        if wanted.unit and (unit := sweep.box.parameters[column].unit) not in ("", wanted.unit):
+            raise InputError(
+                f"The data give {wanted.name} in {unit} and the model takes it in {wanted.unit}",
+                f"List the files in a samples.csv with values in {wanted.unit}",
+            )
+    return columns
+
+
+def _renormalized(s: Array, old: Array, new: Array) -> Array:
+    """S' = T (S - G) (I - G S)^-1 T^-1 with G = (new - old) / (new + old), which needs neither Z nor Y to exist."""
+    mismatch, scale = (new - old) / (new + old), (new + old) / np.sqrt(new * old)
+    inner = (s - np.diag(mismatch)) @ np.linalg.inv(np.eye(len(old)) - mismatch[:, None] * s)
+    return np.asarray(scale[:, None] * inner / scale)
