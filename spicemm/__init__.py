@@ -1,1 +1,66 @@
-"""Parameterized SPICE parts from S-parameter sweeps, proved stable and passive."""
+"""Parameterized SPICE parts from S-parameter sweeps, proved stable and passive.
+
+    result = spicemm.build("sweep_folder", output="part")
+    network = spicemm.evaluate(result.model, at={"w": 5e-6})
+
+The names in `__all__` are the whole public interface. Each is imported when it is first used.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from spicemm.errors import InputError, SimulatorError, SpicemmError
+
+if TYPE_CHECKING:
+    from spicemm.api.building import build
+    from spicemm.api.models import evaluate, export, prove, save_model
+    from spicemm.api.reading import Inspection, inspect
+    from spicemm.certify import Certificate
+    from spicemm.data import Sweep, read_sweep
+    from spicemm.model import Model, Verdict, load_model
+    from spicemm.studies.results import Build
+    from spicemm.synth import Netlist
+
+__version__ = "0.1.0"
+__all__ = [
+    "Build",
+    "Certificate",
+    "InputError",
+    "Inspection",
+    "Model",
+    "Netlist",
+    "SimulatorError",
+    "SpicemmError",
+    "Sweep",
+    "Verdict",
+    "build",
+    "evaluate",
+    "export",
+    "inspect",
+    "load_model",
+    "prove",
+    "read_sweep",
+    "save_model",
+]
+
+_HOMES = {
+    "api.building": ("build",),
+    "api.models": ("evaluate", "export", "prove", "save_model"),
+    "api.reading": ("Inspection", "inspect"),
+    "certify": ("Certificate",),
+    "data": ("Sweep", "read_sweep"),
+    "model": ("Model", "Verdict", "load_model"),
+    "studies.results": ("Build",),
+    "synth": ("Netlist",),
+}
+
+if not TYPE_CHECKING:  # type checkers would let any misspelt name pass
+
+    def __getattr__(name):
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"spicemm.{home}"), name)
+        raise AttributeError(f"module 'spicemm' has no attribute {name!r}")
+
+    def __dir__():
+        return [*__all__, "__version__"]

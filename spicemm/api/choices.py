@@ -1,0 +1,23 @@
+"""The words that options take. They stand apart from their enums so that `--help` needs no NumPy."""
+
+from enum import StrEnum
+from os import PathLike
+from typing import Literal, TypeVar
+
+from spicemm.errors import InputError
+
+AnyPath = str | PathLike[str]
+BasisName = Literal["bernstein", "sparse", "rbf"]
+MethodName = Literal["psk", "loewner", "lmi"]
+StabilityName = Literal["moving", "positive-real"]
+WeightingName = Literal["two-sided", "incident"]
+DialectName = Literal["ngspice", "ltspice", "xyce", "pspice", "hspice", "spectre"]
+AnalysisName = Literal["tran", "ac"]
+
+_Choice = TypeVar("_Choice", bound=StrEnum)
+
+
+def chosen(kind: type[_Choice], word: str) -> _Choice:
+    if word not in list(kind):
+        raise InputError(f"{word!r} is not a known {kind.__name__.lower()}", f"Choose one of {', '.join(kind)}")
+    return kind(word)

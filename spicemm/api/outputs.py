@@ -1,0 +1,30 @@
+"""Where results may go."""
+
+from os import PathLike
+from pathlib import Path
+
+from spicemm.api.choices import AnyPath
+from spicemm.errors import InputError
+from spicemm.files import prepare_folder
+
+BUILD_MARK = "summary.json"
+SWEEP_MARK = "runs.csv"
+_JOBS = {BUILD_MARK: "build", SWEEP_MARK: "what-if sweep"}
+
+
+def prepare_results(output: AnyPath, mark: str) -> Path:
+    """A folder for the job that leaves the file `mark`. Both jobs write a report.html, so they cannot share one."""
+    prepare_folder(folder := Path(output))
+    for other, job in _JOBS.items():
+        if other != mark and (folder / other).exists() and (folder / "report.html").exists():
+            raise InputError(f"This folder holds a {job}, whose report.html would be lost", "Choose another", folder)
+    return folder
+
+
+def prepare_file(output: AnyPath, *inputs: object) -> Path:
+    """A file to write, which is none of the files that the job reads."""
+    prepare_folder((path := Path(output)).parent)
+    for source in inputs:
+        if isinstance(source, str | PathLike) and path.exists() and path.samefile(source):
+            raise InputError("The output would replace the input", "Choose another output path", path)
+    return path

@@ -1,0 +1,58 @@
+"""The `spicemm` command. Heavy libraries load inside the commands, so that `--help` answers at once."""
+
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import NoReturn
+
+from spicemm.errors import InputError, SpicemmError
+
+DONE, FAILED, BAD_INPUT, MISSED, INTERRUPTED = 0, 1, 2, 3, 130
+_THREAD_SETTINGS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+
+def main() -> NoReturn:
+    # On these matrix sizes BLAS threads only cost time, and they can be limited for free only before NumPy loads.
+    for setting in _THREAD_SETTINGS:
+        os.environ.setdefault(setting, "1")
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # unwinds, so that clean-ups run
+    try:
+        status = run(sys.argv[1:])
+    except KeyboardInterrupt:
+        status = INTERRUPTED
+    try:
+        sys.stdout.flush()
+    except OSError:  # a closed pipe or a full disk, which Python would complain of again as it exits
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        status = status or FAILED
+    sys.exit(status)
+
+
+def run(words: Sequence[str]) -> int:
+    """Carry out a command line and return its exit status."""
+    import typer
+
+    from spicemm.cli.app import app
+    from spicemm.cli.arguments import one_value_each
+
+    try:
+        status = app(one_value_each(words) or ["--help"], prog_name="spicemm", standalone_mode=False) or DONE
+        message = "Interrupted. Earlier results are as they were." if status == INTERRUPTED else ""
+    except typer.TyperException as problem:
+        command = getattr(getattr(problem, "ctx", None), "command_path", "spicemm")
+        cause = " ".join(problem.format_message().split())
+        status, message = BAD_INPUT, f"{cause}{'' if cause.endswith(('.', '?')) else '.'} See `{command} --help`."
+    except SpicemmError as problem:
+        status, message = BAD_INPUT if isinstance(problem, InputError) else FAILED, str(problem)
+    except MemoryError:
+        status, message = FAILED, "Out of memory. Narrow the band, use fewer samples, or fix a lower --poles."
+    except OSError as problem:
+        status, message = FAILED, str(SpicemmError(problem.strerror or str(problem), file=problem.filename))
+    if message:
+        from spicemm.cli.terminal import warn
+
+        with suppress(OSError):
+            warn(message, "Error", "red")
+    return int(status)

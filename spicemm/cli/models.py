@@ -1,0 +1,109 @@
+"""The commands that need only a model."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import spicemm
+from spicemm.cli import DONE, MISSED
+from spicemm.cli.arguments import At, Dialect, Json, ModelFile, frequency_option, output_option, values_at
+from spicemm.errors import InputError
+
+
+def certify(
+    model: ModelFile,
+    passivity: Annotated[
+        bool | None, typer.Option(help="Default: prove it too, unless the build did not ask for it.")
+    ] = None,
+    as_json: Json = False,
+) -> int:
+    """Prove stability and passivity again, from the coefficients alone."""
+    from spicemm.cli import show, terminal
+    from spicemm.report import summary, words
+
+    with terminal.progress_bar("Proving"):
+        part = spicemm.load_model(model)
+        certificate = spicemm.prove(part, passivity=passivity)
+    claims = words.proof_claims(part, certificate)
+    if as_json:
+        sys.stdout.write(summary.json_text(summary.verdicts(certificate)))
+    else:
+        show.model(part)
+        show.claims(claims)
+    if unproved := [claim.subject.lower() for claim in claims if claim.holds is False]:
+        remedy = "Build the model again, with --passive yes if the part is passive, or with fewer --poles"
+        terminal.warn(f"{' and '.join(unproved)}. {remedy}.", "Not proved", "red")
+    return MISSED if unproved else DONE
+
+
+def export(
+    model: ModelFile,
+    output: Annotated[Path | None, output_option("Default: standard output.", "FILE")] = None,
+    dialect: Dialect = "ngspice",
+    at: At = None,
+    port_references: Annotated[
+        bool, typer.Option("--port-references", help="Give each port a reference pin of its own.")
+    ] = False,
+    symbol: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ltspice|kicad", help="Write a schematic symbol beside FILE. Repeatable."),
+    ] = None,
+) -> None:
+    """Write the subcircuit for a simulator; with --at, numbers only."""
+    from spicemm.api.models import symbol_path
+    from spicemm.api.outputs import prepare_file
+    from spicemm.cli import show, terminal
+
+    part = spicemm.load_model(model)
+    netlist = spicemm.export(
+        part,
+        output=output and prepare_file(output, model),
+        dialect=dialect,
+        at=values_at(at) or None,
+        port_references=port_references,
+        symbols=symbol or (),
+    )
+    for notice in netlist.notices:
+        terminal.warn(notice, "Note")
+    show.doubts(part)
+    if output:
+        terminal.say(f"{netlist.name} for {dialect}: {netlist.elements:,} elements, pins {' '.join(netlist.pins)}")
+        show.written(output, *(symbol_path(output, kind) for kind in symbol or ()))
+    else:
+        sys.stdout.write(netlist.text)
+
+
+def evaluate(
+    model: ModelFile,
+    at: At = None,
+    output: Annotated[Path | None, output_option("Default: standard output.", "FILE.sNp")] = None,
+    fmin: Annotated[float | None, frequency_option("Default: the bottom of the model's band.")] = None,
+    fmax: Annotated[float | None, frequency_option("Default: the top of the model's band.")] = None,
+    points: Annotated[int, typer.Option(metavar="N", help="The number of frequencies.")] = 1001,
+    log: Annotated[
+        bool | None, typer.Option("--log/--linear", help="Their spacing. Default: --log beyond four decades.")
+    ] = None,
+) -> None:
+    """Write the response at one parameter point as Touchstone."""
+    from spicemm.api.models import frequency_grid, response_text
+    from spicemm.api.outputs import prepare_file
+    from spicemm.cli import show, terminal
+    from spicemm.files import write_whole
+    from spicemm.report import words
+
+    part, values = spicemm.load_model(model), values_at(at)
+    if output and output.suffix.lower() != (suffix := f".s{part.ports}p"):
+        raise InputError("Touchstone readers take the number of ports from the name", f"End it in {suffix}", output)
+    frequencies = frequency_grid(part, fmin, fmax, points, log)
+    text = response_text(part, values, frequencies)
+    if frequencies[0] < part.band[0] or frequencies[-1] > part.band[1]:
+        terminal.warn(f"The model was fitted from {words.band(*part.band)}; outside that it follows no data.")
+    if output:
+        write_whole({prepare_file(output, model): text})
+        where = words.point(part.box.named(part.box.point(values)))
+        terminal.say(f"{part.name}{where and ' at '}{where}: {words.band(frequencies[0], frequencies[-1])}")
+        show.written(output)
+    else:
+        sys.stdout.write(text)

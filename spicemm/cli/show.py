@@ -1,0 +1,76 @@
+"""Results as lines on the terminal."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from spicemm.cli.terminal import say, table, warn
+from spicemm.model import Model, Verdict
+from spicemm.report import words
+
+if TYPE_CHECKING:
+    from spicemm import Build, Inspection
+
+_STYLES = {True: "bold green", False: "bold red", None: "bold"}
+
+
+def inspection(found: "Inspection") -> None:
+    sweep = found.sweep
+    counts = f"{words.counted(len(sweep.s), 'sample')}, {words.counted(sweep.ports, 'port')}"
+    band = f"{len(sweep.frequencies):,} frequencies from {words.band(*sweep.frequencies[[0, -1]])}"
+    say((f"Read {sweep.name}: ", "bold"), f"{counts}, {band}, {words.references(sweep.z0)}")
+    for note in sweep.notes:
+        say("  ", note)
+    for finding in found.findings:
+        say("  ", ("Finding: ", "yellow"), finding)
+
+
+def diagnosis(found: "Inspection") -> None:
+    facts, box = found.diagnosis, found.sweep.box
+    rows = [
+        ["Passive", f"{'yes' if facts.passive else 'no'}: {facts.passive_reason}"],
+        ["Reciprocal", "yes" if facts.reciprocal else "no"],
+        ["Noise", f"{facts.noise:.1e}"],
+        ["Longest delay", words.quantity(facts.delay, "s")],
+    ]
+    if len(facts.next_points):
+        rows.append(["Best next samples", "; ".join(words.point(box.named(each)) for each in facts.next_points[:4])])
+    table(rows)
+
+
+def model(part: Model) -> None:
+    say((f"Model {part.name}: ", "bold"), words.size(part))
+    table([[parameter.name, words.span(parameter)] for parameter in part.parameters])
+
+
+def claims(verdicts: Sequence[words.Claim]) -> None:
+    table([[claim.subject, (claim.value, _STYLES[claim.holds]), claim.detail] for claim in verdicts])
+
+
+def doubts(part: Model) -> None:
+    """Warn of a part that is about to be used without a proof."""
+    if part.record is None:
+        warn("The model has no record of a proof, as after an edit of its file. `spicemm certify` can prove it.")
+        return
+    for subject, verdict in (("stability", part.record.stability), ("passivity", part.record.passivity)):
+        if verdict in (Verdict.SAMPLED, Verdict.VIOLATED):
+            warn(f"The model's {subject} is {verdict}, not proved.")
+
+
+def build(result: "Build", folder: Path) -> None:
+    part = result.model
+    say((f"Built {part.name}: ", "bold"), f"{words.size(part)}, {result.netlist.elements:,} elements")
+    for notice in result.notices:
+        say("  ", notice)
+    if result.rounds:
+        say(("Refit for the loads", "bold"))
+        table(*words.rounds_table(result.rounds))
+    say(("Targets met", "bold green") if result.met else ("Targets missed", "bold red"))
+    claims(words.build_claims(result))
+    written(folder / f"{part.name}.lib", folder / f"{part.name}.json", folder / "summary.json", folder / "report.html")
+    for shortfall in result.shortfalls:
+        warn(shortfall, "Missed", "red")
+
+
+def written(*paths: Path) -> None:
+    say(("Wrote ", "bold"), ", ".join(map(str, paths)))

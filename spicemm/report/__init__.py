@@ -1,0 +1,1 @@
+"""Results as sentences, JSON and self-contained pages."""

@@ -1,0 +1,106 @@
+"""Results in words, shared by the terminal and the pages."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+from spicemm.certify import Certificate, Witness
+from spicemm.model import Array, Model, Parameter, Verdict
+
+if TYPE_CHECKING:
+    from spicemm.studies.results import Build, Round
+
+_PREFIXES = dict(zip(range(-15, 15, 3), ("f", "p", "n", "u", "m", "", "k", "M", "G", "T"), strict=True))
+
+
+class Claim(NamedTuple):
+    """One line of a verdict. `holds` is None where nothing was asked for."""
+
+    subject: str
+    value: str
+    detail: str
+    holds: bool | None
+
+
+class Table(NamedTuple):
+    rows: list[list[str]]
+    heading: Sequence[str]
+
+
+def quantity(value: float, unit: str) -> str:
+    """`2.5 GHz` for 2.5e9 and `Hz`."""
+    power = 3 * math.floor(math.log10(abs(value)) / 3) if value and math.isfinite(value) else 0
+    power = power if power in _PREFIXES else 0
+    return f"{value / 10.0**power:.4g} {_PREFIXES[power]}{unit}"
+
+
+def band(low: float, high: float) -> str:
+    return f"{quantity(low, 'Hz')} to {quantity(high, 'Hz')}"
+
+
+def point(values: Mapping[str, float]) -> str:
+    return " ".join(f"{name}={value:.6g}" for name, value in values.items())
+
+
+def span(parameter: Parameter) -> str:
+    return f"{parameter.low:.6g} to {parameter.high:.6g} {parameter.unit}".rstrip()
+
+
+def references(z0: Array) -> str:
+    return ", ".join(f"{ohms:.6g}" for ohms in (z0[:1] if (z0 == z0[0]).all() else z0)) + " ohms"
+
+
+def counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'' if count == 1 else 's'}"
+
+
+def size(model: Model) -> str:
+    counts = ((model.ports, "port"), (model.order, "pole"), (len(model.box), "parameter"))
+    return f"{', '.join(counted(*count) for count in counts)}, {band(*model.band)}"
+
+
+def proof_claims(model: Model, certificate: Certificate) -> list[Claim]:
+    """Stability and passivity, each with its scope or its witness."""
+    scope = "at every frequency" + (" and every parameter value in the ranges" if len(model.box) else "")
+    pole, gain = certificate.pole, certificate.gain
+    unstable = f"a pole with real part {pole.value:.3g} rad/s at {_where(pole)}" if pole else ""
+    excess = f"a gain of 1 + {gain.value - 1:.3g} at {_where(gain)}" if gain else "an unstable model is not passive"
+    claims = []
+    for subject, verdict, witness in (
+        ("Stability", certificate.stability, unstable),
+        ("Passivity", certificate.passivity, excess),
+    ):
+        detail, holds = {
+            Verdict.PROVED: (scope, True),
+            Verdict.SAMPLED: ("a search found no violation, which is not a proof", False),
+            Verdict.VIOLATED: (witness, False),
+            Verdict.NOT_REQUESTED: ("the part may have gain", None),
+        }[verdict]
+        claims.append(Claim(subject, str(verdict), detail, holds))
+    return claims
+
+
+def build_claims(build: "Build") -> list[Claim]:
+    unseen = "samples" if len(build.model.box) else "frequencies"
+    detail = f"on {unseen} that the fit did not see; target {build.target:.1e}"
+    claims = [Claim("Error", f"{build.error:.1e}", detail, build.error <= build.target)]
+    if build.loaded_error is not None and build.loaded_target is not None:
+        detail = f"in the benches; target {build.loaded_target:.1e}"
+        detail += f", plain fit {build.rounds[0].loaded_error:.1e}" if len(build.rounds) > 1 else ""
+        claims.append(
+            Claim("Loaded error", f"{build.loaded_error:.1e}", detail, build.loaded_error <= build.loaded_target)
+        )
+    return [*proof_claims(build.model, build.certificate), *claims]
+
+
+def rounds_table(rounds: "Sequence[Round]") -> Table:
+    rows = [
+        [str(k), each.weighting, str(each.loads), str(each.poles), f"{each.error:.1e}", f"{each.loaded_error:.1e}"]
+        for k, each in enumerate(rounds, 1)
+    ]
+    return Table(rows, ("Round", "Weighting", "Loads", "Poles", "Error", "Loaded error"))
+
+
+def _where(witness: Witness) -> str:
+    frequency = quantity(witness.frequency, "Hz") if math.isfinite(witness.frequency) else "infinite frequency"
+    return frequency + (f" for {point(witness.at)}" if witness.at else "")
