@@ -9,6 +9,7 @@ from spicemm.model import Array, Model, Parameter, Verdict
 
 if TYPE_CHECKING:
     from spicemm.studies.results import Build, Round
+    from spicemm.studies.validation import LoadResult, OperatingPoint
 
 _PREFIXES = dict(zip(range(-15, 15, 3), ("f", "p", "n", "u", "m", "", "k", "M", "G", "T"), strict=True))
 
@@ -99,6 +100,36 @@ def rounds_table(rounds: "Sequence[Round]") -> Table:
         for k, each in enumerate(rounds, 1)
     ]
     return Table(rows, ("Round", "Weighting", "Loads", "Poles", "Error", "Loaded error"))
+
+
+def loads_table(loads: "Sequence[LoadResult]") -> Table:
+    rows = [
+        [
+            load.name,
+            f"{load.error:.1e}",
+            quantity(load.worst_frequency, "Hz"),
+            f"{load.amplification:.2g} x",
+            _bias(load.operating_point),
+            str(load.transient),
+            f"{load.cases:,}, {load.simulated} in ngspice",
+        ]
+        for load in loads
+    ]
+    return Table(rows, ("Load", "Error", "Worst at", "Over bare error", "Operating point", "Transient", "Cases"))
+
+
+def _bias(found: "OperatingPoint | None") -> str:
+    if found is None:
+        return "none"
+    return "found; no DC data" if found.error is None else f"off by {found.error:.1e}"
+
+
+def bias_table(found: "OperatingPoint", most: int = 16) -> Table:
+    """The largest DC values, with the data's where they reach DC."""
+    columns = [found.model] if found.data is None else [found.model, found.data]
+    kept = sorted((-abs(found.model)).argsort(kind="stable")[:most])
+    rows = [[found.quantities[k], *(f"{column[k]:.6g}" for column in columns)] for k in kept]
+    return Table(rows, ("At DC", "Model", "Data")[: 1 + len(columns)])
 
 
 def _where(witness: Witness) -> str:

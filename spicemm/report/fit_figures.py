@@ -1,0 +1,137 @@
+"""How well a model follows its data. Every figure has a budget, so that a report stays small and quick."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spicemm.fit.pipeline import data_scale
+from spicemm.model import Array, Parameter
+from spicemm.report import words
+from spicemm.report.charts import (
+    Axis,
+    Chart,
+    Control,
+    Figure,
+    Series,
+    View,
+    against_data,
+    frequency_axis,
+    spread,
+    thinned,
+)
+from spicemm.studies.results import Build
+
+MOST_SAMPLES = 8
+MOST_ENTRIES = 16
+RESPONSE_POINTS = 28_000  # over all curves of the comparison: about 0.9 MB
+EVALUATED_VALUES = 1_500_000  # entries of S that are computed for the errors of the final model
+MOST_MARKERS = 400
+ERROR_AXIS = Axis("Largest error in S", log=True)
+
+
+class _Errors(NamedTuple):
+    """The largest error over the entries of S, at some samples and frequencies."""
+
+    name: str
+    samples: Array
+    frequencies: Array
+    values: Array  # (samples, frequencies)
+
+
+def fit_figures(build: Build) -> dict[str, Figure]:
+    unseen, final = _errors(build)
+    figures = {"response": _response(build, unseen), "error-frequency": _over_frequency(build, unseen, final)}
+    if len(build.model.box):
+        figures["error-parameters"] = _over_parameters(build, unseen, final)
+    return figures
+
+
+def _errors(build: Build) -> tuple[_Errors, _Errors]:
+    sweep, unseen, scale = build.sweep, build.unseen, data_scale(build.sweep)
+
+    def largest(model: Array, data: Array) -> Array:
+        return np.asarray(abs(model - data).max(axis=(1, 2)) / scale)
+
+    held = [largest(s, sweep.s[sample, unseen.frequencies]) for sample, s in zip(unseen.samples, unseen.s, strict=True)]
+    rows = spread(len(sweep.frequencies), max(200, EVALUATED_VALUES // sweep.ports**2))
+    samples = spread(len(sweep.s), min(MOST_MARKERS, EVALUATED_VALUES // (len(rows) * sweep.ports**2)))
+    frequencies = sweep.frequencies[rows]
+    fitted = [
+        largest(build.model.response(frequencies, sweep.box.named(sweep.points[sample])), sweep.s[sample, rows])
+        for sample in samples
+    ]
+    everywhere = len(samples) == len(sweep.s) and len(rows) == len(sweep.frequencies)
+    return (
+        _Errors("Held out of the fit", unseen.samples, sweep.frequencies[unseen.frequencies], np.array(held)),
+        _Errors(
+            f"Final model, on {'all' if everywhere else 'part of the'} data", samples, frequencies, np.array(fitted)
+        ),
+    )
+
+
+def _response(build: Build, errors: _Errors) -> Figure:
+    sweep, unseen = build.sweep, build.unseen
+    worst = int(errors.values.max(axis=1).argmax())
+    shown = sorted(
+        {worst, *spread(len(unseen.samples), MOST_SAMPLES - 1).tolist()},
+        key=lambda k: sweep.points[unseen.samples[k]].tolist(),
+    )
+    if len(sweep.box):
+        frequencies, rows, predicted = errors.frequencies, unseen.frequencies, unseen.s
+        caption = "Samples held out of the fit, predicted from the others. The final model is then fitted to all."
+        if len(shown) < len(unseen.samples):
+            caption += f" Shown: {len(shown)} of {len(unseen.samples)}, the worst among them."
+    else:
+        frequencies, rows = sweep.frequencies, np.arange(len(sweep.frequencies))
+        predicted, caption = build.model.response(frequencies)[None], "The final model at the data's frequencies."
+    entries, start = _entries(sweep.s[unseen.samples[worst], rows], predicted[worst])
+    if len(entries) < sweep.ports**2:
+        caption += f" Of {sweep.ports**2:,} entries, the {len(entries)} strongest or least accurate are shown."
+    names = [f"S{i + 1}{',' if sweep.ports > 9 else ''}{j + 1}" for i, j in entries]
+    most, axis, views = min(1200, RESPONSE_POINTS // (len(shown) * len(entries))), frequency_axis(frequencies), []
+    for k in shown:
+        for name, (i, j) in zip(names, entries, strict=True):
+            data, model = sweep.s[unseen.samples[k], rows, i, j], predicted[k, :, i, j]
+            gap = abs(model - data)
+            note = f"Largest gap {gap.max():.1e}, at {words.quantity(frequencies[gap.argmax()], 'Hz')}"
+            views.append(View(against_data(axis, name, frequencies, data, model, most), note))
+    points = [words.point(sweep.box.named(sweep.points[unseen.samples[k]])) for k in shown]
+    controls = [Control("Sample", points, shown.index(worst), slider=True)] if len(sweep.box) else []
+    return Figure("Model against data", caption, views, [*controls, Control("Entry", names, start)])
+
+
+def _entries(data: Array, model: Array) -> tuple[list[tuple[int, int]], int]:
+    """The entries to show, and which of them comes first: the strongest transmission."""
+    ports = data.shape[-1]
+    strength, gap = abs(data[spread(len(data), 50)]).mean(axis=0), abs(model - data).max(axis=0)
+    transmissions, reflections = np.tril(strength, -1), np.diag(np.diag(strength))
+    rankings = [
+        np.argsort(-values.ravel(), kind="stable")[:MOST_ENTRIES] for values in (transmissions, gap, reflections)
+    ]
+    ranked = list(dict.fromkeys(np.array(rankings).T.ravel().tolist()))[:MOST_ENTRIES]
+    return [divmod(flat, ports) for flat in sorted(ranked)], sorted(ranked).index(ranked[0])
+
+
+def _over_frequency(build: Build, unseen: _Errors, final: _Errors) -> Figure:
+    series = [
+        Series(each.name, *thinned(each.frequencies, each.values.max(axis=0)), colour=colour)
+        for each, colour in ((final, 2), (unseen, 0))
+    ]
+    chart = Chart(frequency_axis(build.sweep.frequencies), ERROR_AXIS, series, level=(build.target, "target"))
+    return Figure("Error over frequency", "The largest over all entries and samples.", [View([chart])])
+
+
+def _over_parameters(build: Build, unseen: _Errors, final: _Errors) -> Figure:
+    box, views = build.model.box, []
+    for parameter, values in zip(box.parameters, build.sweep.points.T, strict=True):
+        series = [
+            Series(final.name, values[final.samples], final.values.max(axis=1), "rings", 2),
+            Series(unseen.name, values[unseen.samples], unseen.values.max(axis=1), "dots"),
+        ]
+        views.append(View([Chart(parameter_axis(parameter), ERROR_AXIS, series, level=(build.target, "target"))]))
+    caption = "One mark for each sample: the largest over all entries and frequencies."
+    return Figure("Error over the parameters", caption, views, [Control("Parameter", box.names)])
+
+
+def parameter_axis(parameter: Parameter) -> Axis:
+    return Axis(parameter.name + (f" ({parameter.unit})" if parameter.unit else ""), log=parameter.log)

@@ -1,0 +1,25 @@
+"""The part in the user's benches."""
+
+from spicemm.report import words
+from spicemm.report.charts import Axis, Chart, Control, Figure, Series, View, against_data, frequency_axis, thinned
+from spicemm.studies.validation import LoadResult, Validation
+
+
+def load_figure(validation: Validation, target: float | None) -> Figure:
+    caption = (
+        "Left: the subcircuit in ngspice against the data under the same load, in the worst case found. "
+        "Right: the probes' relative error, as an RMS over samples, loads and excitations."
+    )
+    views = [_view(load, target) for load in validation.loads]
+    return Figure("Under load", caption, views, [Control("Load", [load.name for load in validation.loads])])
+
+
+def _view(load: LoadResult, target: float | None) -> View:
+    case, axis = load.example, frequency_axis(load.frequencies)
+    magnitude, _ = against_data(axis, case.probe, case.frequencies, case.data, case.model, 1000)
+    curve = Series("Loaded error", *thinned(load.frequencies, load.curve))
+    error = Chart(
+        axis, Axis("Relative error", log=True), [curve], level=(target, "target for the RMS") if target else None
+    )
+    settings = words.point({**case.at, **case.values})
+    return View([magnitude, error], f"Driven by {case.excitation}{settings and ', with '}{settings}")
