@@ -13,7 +13,7 @@ SCATTER_MARGIN = 10.0  # noise that is worse at the low end, or in one sample, s
 STEEPENING = 4.0  # a term in 1/f, as from a blocking capacitor, bends five times more at each step toward DC
 WEAK_ENTRY = 0.03  # of the strongest entry: a model can miss the delay of a weaker one and still be usable
 DELAY_SAMPLES = 8
-DELAY_VALUES = 2**21  # enough rows for a steady estimate, however many ports there are
+DELAY_VALUES = 2**18  # enough rows for a steady estimate, however many ports there are
 
 
 def lowest_row_jump(frequencies: Array, s: Array, noise: float) -> Array:

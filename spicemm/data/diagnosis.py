@@ -68,6 +68,8 @@ def diagnose(sweep: Sweep) -> Diagnosis:
     # Noise lifts the largest singular value of a lossless P-port by about sqrt(2 P) times its size.
     explained = ROUNDING + noise * (NOISE_SIGMAS + np.sqrt(2 * sweep.ports))
     passive, reason = _passivity(gain[:, trusted], explained, directed)
+    if passive and gain.max() > max(gain[:, trusted].max(), 1 + explained):
+        reason += ", apart from their doubtful lowest row"
     delay = longest_delay(frequencies[trusted], s[:, trusted], noise)
     steps = spacing.steps(sweep)
     next_points = frozen(spacing.next_points(sweep, steps))

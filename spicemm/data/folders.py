@@ -25,8 +25,8 @@ class Folder(ABC):
     def place(self, name: str) -> str:
         return str(self.path / name)
 
-    def text(self, name: str, limit: int = MAX_FILE_BYTES) -> str:
-        return decode(self._content(name, limit), self.place(name))
+    def text(self, name: str, limit: int | None = None) -> str:
+        return decode(self._content(name, limit or MAX_FILE_BYTES), self.place(name))
 
     @abstractmethod
     def names(self, deep: bool = False) -> list[str]:

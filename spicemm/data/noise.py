@@ -5,8 +5,6 @@ a few echoes, or to a rational function of low order. What the best such relatio
 two kinds misses what the other describes (long delays, uneven grids), so the smaller remainder counts.
 """
 
-from functools import cache
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -17,8 +15,7 @@ SHORTEST_WINDOW = 12
 ROWS_PER_TERM = 6
 WINDOWS = 400  # drawn from all samples, entries and frequencies; their median is good to a few percent
 FEWEST_TERMS = 3
-GAUGE_NOISE = 1e-3  # on a made-up echo, to learn how much of the noise the relations absorb
-GAUGE_TURN = 0.1  # radians from row to row in that echo, as in a typical sweep
+GAUGE_NOISE = 1e-3  # put on a constant response, to learn how much of it the relations absorb on this grid
 
 
 def noise_level(frequencies: Array, s: Array) -> float:
@@ -33,24 +30,20 @@ def noise_level(frequencies: Array, s: Array) -> float:
     live = (windows != windows[:, :1]).any(axis=1)  # entries that are exactly constant say nothing about noise
     if not live.any():
         return 0.0
-    return float((_remainders(frequencies[rows[live]], windows[live]) / _for_unit_noise(length)).min())
+    hertz = frequencies[rows[live]]
+    x = (hertz - hertz[:, :1]) / (hertz[:, -1:] - hertz[:, :1])
+    unit_noise = rng.normal(size=(len(x), 2 * length)).view(complex) / np.sqrt(2)
+    gauge = _remainders(x, 1 + GAUGE_NOISE * unit_noise) / GAUGE_NOISE
+    return float((_remainders(x, windows[live]) / gauge).min())
 
 
-@cache
-def _for_unit_noise(length: int) -> Array:
-    rows = np.tile(np.arange(length, dtype=float), (WINDOWS, 1))
-    noise = np.random.default_rng(0).normal(size=(WINDOWS, 2 * length)).view(complex) / np.sqrt(2)
-    return _remainders(rows, np.exp(1j * GAUGE_TURN * rows) + GAUGE_NOISE * noise) / GAUGE_NOISE
-
-
-def _remainders(frequencies: Array, windows: Array) -> Array:
-    """For windows H (n, K), the median least singular value of each of the two relations.
+def _remainders(x: Array, windows: Array) -> Array:
+    """For windows H (n, K) over x from 0 to 1, the median least singular value of each of the two relations.
 
     Echoes: H's Hankel matrix. Poles: the map from a polynomial D to the part of H D that no polynomial N matches.
     """
     terms = max(FEWEST_TERMS, windows.shape[1] // ROWS_PER_TERM)
-    x = 2 * (frequencies - frequencies[:, :1]) / (frequencies[:, -1:] - frequencies[:, :1]) - 1
-    basis = np.linalg.qr(np.polynomial.chebyshev.chebvander(x, terms - 1)).Q
+    basis = np.linalg.qr(np.polynomial.chebyshev.chebvander(2 * x - 1, terms - 1)).Q
     products = windows[:, :, None] * basis
     relations = sliding_window_view(windows, terms, axis=1), products - basis @ (basis.swapaxes(1, 2) @ products)
     return np.array([np.median(np.linalg.svd(relation, compute_uv=False)[:, -1]) for relation in relations])

@@ -26,7 +26,8 @@ from spicemm.limits import MAX_PARAMETERS, require_within
 from spicemm.model import Box, Parameter
 
 if TYPE_CHECKING:
-    from skrf import Network, NetworkSet
+    from skrf.network import Network
+    from skrf.networkSet import NetworkSet
 
 
 def read_sweep(

@@ -147,7 +147,8 @@ def _require_room(values: int, place: str) -> None:
 
 def from_networks(source: object, band: Band) -> Source:
     """A scikit-rf Network, a NetworkSet, or a list of Networks. Their `params` are their variables."""
-    from skrf import Network, NetworkSet
+    from skrf.network import Network
+    from skrf.networkSet import NetworkSet
 
     given: Any = source
     networks = list(given) if isinstance(source, NetworkSet | list | tuple) else [given]

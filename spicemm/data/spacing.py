@@ -12,7 +12,7 @@ PROBED_ROWS = 96
 BROAD_SHARE = 0.25  # of the band; a resonance that moves changes less of it, and a rational model follows that
 SUGGESTIONS = 8
 FREE_CANDIDATES = 256
-SUGGESTED_DIGITS = 3  # of a parameter's range
+SUGGESTED_DIGITS = 3  # of the gap to the nearest sample
 
 
 @dataclass(frozen=True, eq=False)

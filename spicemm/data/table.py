@@ -4,6 +4,7 @@ import csv
 import io
 import posixpath
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -27,6 +28,7 @@ _FILE_HEADING = re.compile(r"(touchstone[ _]?)?(files?([ _]?(name|path))?|path)"
 _RUN_HEADING = re.compile(r"(.*[ _])?run[ _]?(id|no|number)?", re.IGNORECASE)
 _INDEX_HEADING = re.compile(rf"{_RUN_HEADING.pattern}|index|serial", re.IGNORECASE)
 _RUN_NUMBER = re.compile(r"(?<![0-9])([0-9]{1,9})\)?$")
+_ABSOLUTE = re.compile(r"/|[A-Za-z]:/")
 _FORM = "Write a header 'file,<parameter>,...' and one row for each file"
 
 Row = tuple[int, list[str]]
@@ -162,6 +164,11 @@ def _column(name: str, cells: list[str], place: str, lines: list[int]) -> Column
     return found
 
 
+def _folded(name: str) -> str:
+    """Without the differences of case, accents' encoding and kinds of space that file systems and editors add."""
+    return unicodedata.normalize("NFKC", name).casefold()
+
+
 class _Finder:
     """Finds the file that a cell means, also with another letter case, no extension, or another machine's path."""
 
@@ -171,13 +178,13 @@ class _Finder:
         self._spellings: dict[str, list[str]] = defaultdict(list)
         self._runs: dict[int, list[str]] = defaultdict(list)
         for name in self.data:
-            for spelling in {name.casefold(), stem(name).casefold()}:
+            for spelling in {_folded(name), _folded(stem(name))}:
                 self._spellings[spelling].append(name)
             if match := _RUN_NUMBER.search(stem(name)):
                 self._runs[int(match[1])].append(name)
 
     def names_file(self, cell: str) -> bool:
-        return is_data_name(_text(cell)) or (_text(cell).casefold() in self._spellings and not parse_quantity(cell))
+        return is_data_name(_text(cell)) or (_folded(_text(cell)) in self._spellings and not parse_quantity(cell))
 
     def by_name(self, cell: str, place: str, line: int) -> str:
         if not (written := _text(cell)):
@@ -186,7 +193,8 @@ class _Finder:
         for name in (path, written, cell):
             if self.folder.has(name):
                 return name
-        if len(matches := self._spellings.get(posixpath.basename(path).casefold(), [])) != 1:
+        local = posixpath.basename(path) if _ABSOLUTE.match(path) else path
+        if len(matches := self._spellings.get(_folded(local), [])) != 1:
             problem = f"may mean {listed(matches)}" if matches else "does not exist"
             raise InputError(f"The file {quoted(written, 120)} {problem}", "Correct or remove the row", place, line)
         return matches[0]

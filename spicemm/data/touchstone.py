@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from spicemm.data.layout import Layout, Line, check_numbers, port_count, rows, scan
 from spicemm.data.options import Options, parse_reference
 from spicemm.data.recording import Recording, Waves, numbers
+from spicemm.errors import InputError
 from spicemm.model import Array
 
 BATCH_NUMBERS = 200_000  # scikit-rf holds each number as a Python object, so large files go to it in pieces
@@ -31,9 +32,17 @@ _FORTRAN_EXPONENT = re.compile(r"(?<=[0-9.])[dD](?=[-+]?[0-9])")
 
 def read_touchstone(text: str, place: str) -> Recording:
     layout = scan(text, place)
+    try:
+        return _recording(layout, text)
+    except InputError:
+        if not _respell_numbers(layout):
+            raise
+    return _recording(layout, text)
+
+
+def _recording(layout: Layout, text: str) -> Recording:
     if not layout.data:
         raise layout.fault("The file holds no network data", "Export it again, with at least one frequency")
-    _respell_numbers(layout)
     if (options := layout.options) is None:
         check_numbers(layout, 0, layout.data[0][0])
         raise layout.fault(
@@ -55,7 +64,7 @@ def read_touchstone(text: str, place: str) -> Recording:
         waves = Waves(stated[1].lower())
     modes = _modes(layout, comments, ports)
     return Recording(
-        place,
+        layout.place,
         frequencies,
         values,
         reference,
@@ -65,15 +74,15 @@ def read_touchstone(text: str, place: str) -> Recording:
         modes=modes,
         lines=np.array([number for number, _ in found]),
         comments=comments,
-        notes=tuple(layout.notes),
+        notes=tuple(dict.fromkeys(layout.notes)),
         ends_abruptly=text.endswith(layout.data[-1][1]),
     )
 
 
-def _respell_numbers(layout: Layout) -> None:
-    """Mend what other locales and Fortran write: decimal commas, commas between numbers, 1D9."""
+def _respell_numbers(layout: Layout) -> bool:
+    """Mend what other locales and Fortran write: decimal commas, commas between numbers, 1D9. True if any."""
     body = "\n".join(line for _, line in layout.data)
-    mended = _FORTRAN_EXPONENT.sub("e", body) if "d" in body or "D" in body else body
+    mended = _FORTRAN_EXPONENT.sub("e", body)
     if "," in body:
         if "." in body:
             mended = mended.replace(",", " ")
@@ -83,6 +92,7 @@ def _respell_numbers(layout: Layout) -> None:
     if mended != body:
         lines = zip(layout.data, mended.split("\n"), strict=True)
         layout.data = [(number, line if line.strip() else old) for (number, old), line in lines]
+    return mended != body
 
 
 def _decode(layout: Layout, found: list[Line], ports: int, shape: str, options: Options) -> tuple[Array, Array]:
