@@ -10,6 +10,7 @@ from spicemm.report import words
 
 if TYPE_CHECKING:
     from spicemm import Build, Inspection
+    from spicemm.studies.validation import Validation
 
 _STYLES = {True: "bold green", False: "bold red", None: "bold"}
 
@@ -65,11 +66,22 @@ def build(result: "Build", folder: Path) -> None:
     if result.rounds:
         say(("Refit for the loads", "bold"))
         table(*words.rounds_table(result.rounds))
+    if result.validation:
+        loads(result.validation)
     say(("Targets met", "bold green") if result.met else ("Targets missed", "bold red"))
     claims(words.build_claims(result))
     written(folder / f"{part.name}.lib", folder / f"{part.name}.json", folder / "summary.json", folder / "report.html")
     for shortfall in result.shortfalls:
         warn(shortfall, "Missed", "red")
+
+
+def loads(validation: "Validation") -> None:
+    if validation.loads:
+        say(("In ngspice, under load", "bold"))
+        table(*words.loads_table(validation.loads))
+    for load in validation.loads:
+        for notice in load.notices:
+            say(f"  {load.name}: {notice}")
 
 
 def written(*paths: Path) -> None:

@@ -63,7 +63,8 @@ def progress_bar(first: str) -> Iterator[Progress]:
     with bars.Progress(
         *columns, bars.TimeElapsedColumn(), console=console, transient=True, redirect_stdout=False, refresh_per_second=5
     ) as bar:
-        task = bar.tasks[bar.add_task(first, total=None)]
+        bar.add_task(first, total=None)
+        (task,) = bar.tasks  # set directly, since `update` cannot make a total unknown again
 
         def show(stage: str, share: float | None) -> None:
             task.description = printable(stage, sys.stderr)
