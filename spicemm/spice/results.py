@@ -15,7 +15,7 @@ Array = NDArray[Any]
 
 COMPLAINT_LENGTH = 600  # characters of the log that go into an error message
 _QUANTITY = re.compile(r"([vi])\(([^(),]+)(?:,([^(),]+))?\)")
-_MEASURE = re.compile(r"^[ \t]*\.meas\w*[ \t]+\w+[ \t]+([^\s=]+)", re.IGNORECASE | re.MULTILINE)
+_MEASURE = re.compile(r"\n[ \t]*\.(?i:meas)\w*[ \t]+\w+[ \t]+([^\s=]+)")
 _TROUBLE = re.compile(r"error|fatal|too small|singular|undefined|unknown|cannot|could not|can't|no such", re.IGNORECASE)
 GROUND = ("0", "gnd")
 

@@ -1,5 +1,6 @@
 """Running decks in ngspice, in a child process that can be stopped and replaced."""
 
+import math
 import os
 import pickle
 import re
@@ -7,6 +8,7 @@ import shutil
 import subprocess
 import sys
 import threading
+import time
 import weakref
 from collections.abc import Sequence
 from contextlib import suppress
@@ -29,8 +31,10 @@ from spicemm.spice.results import (
 TIME_LIMIT = 120.0  # seconds; far above any run of a part that is usable in a simulator
 START_LIMIT = 120.0  # seconds for Python and ngspice to load on a busy machine; not counted against a run
 RUNS_PER_CHILD = 2000  # ngspice leaks a little with every circuit, and a new child costs a few runs
-_COMMANDS = re.compile(r"^\s*(\.control|\*#|\*ng_script)", re.IGNORECASE | re.MULTILINE)
-_MODE = re.compile(r"^\* spicemm: mode ([a-z0-9]+)$", re.MULTILINE)
+ALARM_POLL = 0.05  # seconds by which a run may pass its time limit
+# Patterns that open with a line end, not with ^, scan a deck ten times faster.
+_COMMANDS = re.compile(r"\n[^\S\n]*(?i:(\.control|\*#|\*ng_script))")
+_MODE = re.compile(r"\n\* spicemm: mode ([a-z0-9]+)\n")
 _INSTALLERS = {
     "apt-get": "sudo apt-get install ngspice libngspice0",
     "dnf": "sudo dnf install ngspice libngspice",
@@ -78,12 +82,11 @@ class Simulator:
 
     def execute(self, deck: str, commands: Sequence[str], time_limit: float = TIME_LIMIT) -> Simulation:
         """Load a deck once and run `op`, `ac` and `alter` commands on it. The commands never come from a user."""
-        deck = "\n".join(deck.splitlines())
+        deck = "\n".join([*f"* {deck}".splitlines(), ".end"])  # as a comment, no title can be a command
         if found := _COMMANDS.search(deck):
             raise InputError(f"The deck holds ngspice commands ({found[1]}), which are never run", "Remove them")
-        title, _, body = deck.partition("\n")
-        mode = _MODE.search(body)
-        job = {"deck": f"* {title}\n{body}\n.end", "commands": list(commands), "mode": mode and mode[1]}
+        mode = _MODE.search(deck)
+        job = {"deck": deck, "commands": list(commands), "mode": mode and mode[1]}
         with self._turn:
             try:
                 return _simulation(deck, self._usable_child().ask(job, time_limit))
@@ -112,7 +115,7 @@ class _Child:
         }
         try:
             self.process = subprocess.Popen(
-                [sys.executable, "-P", str(worker)],
+                [sys.executable, "-P", str(worker), str(os.getpid())],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
@@ -122,7 +125,8 @@ class _Child:
         except OSError as problem:
             raise SimulatorError(f"Cannot start a process for ngspice: {problem.strerror}") from problem
         self._owner, self._runs, self._started = os.getpid(), 0, False
-        self.stop = weakref.finalize(self, _stop, self.process, self._owner)
+        self._alarm = _Alarm(self.process)
+        self.stop = weakref.finalize(self, _stop, self.process, self._alarm, self._owner)
 
     @property
     def usable(self) -> bool:
@@ -143,23 +147,16 @@ class _Child:
         return self._exchange(job, time_limit)
 
     def _exchange(self, job: dict[str, Any] | None, time_limit: float) -> dict[str, Any]:
-        process, late = self.process, threading.Event()
+        process, alarm = self.process, self._alarm
         assert process.stdin and process.stdout
-
-        def expire() -> None:
-            late.set()
-            process.kill()
-
-        alarm = threading.Timer(min(time_limit, threading.TIMEOUT_MAX), expire)
-        alarm.daemon = True
-        alarm.start()
+        alarm.deadline = time.monotonic() + time_limit
         try:
             if job is not None:
                 process.stdin.write(pickle.dumps(job))
                 process.stdin.flush()
             reply: dict[str, Any] = pickle.load(process.stdout)
         except (OSError, EOFError, ValueError, pickle.UnpicklingError):
-            if late.is_set():
+            if alarm.rang:
                 raise SimulatorTimeout(
                     f"ngspice did not finish within {time_limit:g} s", "Shorten the analysis or allow more time"
                 ) from None
@@ -169,15 +166,30 @@ class _Child:
                 "Run it again; if it stops again, try the deck in ngspice itself",
             ) from None
         finally:
-            alarm.cancel()
-        if late.is_set():
+            alarm.deadline = math.inf
+        if alarm.rang:
             self.stop()
         return reply
 
 
-def _stop(process: "subprocess.Popen[bytes]", owner: int) -> None:
+class _Alarm:
+    """Kills the process at `deadline`. One thread serves all runs, as starting one would cost more than a short run."""
+
+    def __init__(self, process: "subprocess.Popen[bytes]") -> None:
+        self.deadline, self.rang, self.off = math.inf, False, threading.Event()
+        threading.Thread(target=self._wait, args=(process,), daemon=True).start()
+
+    def _wait(self, process: "subprocess.Popen[bytes]") -> None:
+        while not self.off.wait(ALARM_POLL):
+            if time.monotonic() > self.deadline:
+                self.rang = True
+                process.kill()
+
+
+def _stop(process: "subprocess.Popen[bytes]", alarm: _Alarm, owner: int) -> None:
     if os.getpid() != owner:  # a fork of the owner must leave the owner's child alone
         return
+    alarm.off.set()
     process.kill()
     process.wait()
     for pipe in (process.stdin, process.stdout):

@@ -7,16 +7,15 @@ input and replies leave on standard output, as pickles of plain values.
 import ctypes.util
 import os
 import pickle
-import queue
 import re
 import sys
 import threading
 import time
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
+import psutil
 
 PARENT_POLL = 0.2  # seconds that a child may outlive a killed parent
 LOG_LINES = 20_000  # a circuit that does not converge can repeat one warning without end
@@ -109,17 +108,9 @@ def _find_library() -> str | None:
     return ctypes.util.find_library("ngspice") or next(beside, None)
 
 
-def _listen(jobs: "queue.SimpleQueue[dict[str, Any]]") -> None:
-    """Read jobs beside the simulation, so that a closed pipe ends even a transient that would never finish."""
-    with suppress(Exception):
-        while True:
-            jobs.put(pickle.load(sys.stdin.buffer))
-    os._exit(0)
-
-
-def _watch(parent: int) -> None:
-    """A fork of the parent can hold the pipe open after the parent itself has gone."""
-    while os.getppid() == parent:
+def _watch(owner: int, parent: int) -> None:
+    """End with the owner, even within a transient that would never finish. Only Windows keeps a dead parent's id."""
+    while os.getppid() == parent and psutil.pid_exists(owner):
         time.sleep(PARENT_POLL)
     os._exit(0)
 
@@ -132,9 +123,7 @@ def _reply(stream: BinaryIO, **fields: Any) -> None:
 def main() -> None:
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # parts of ngspice print past the callback
-    jobs: queue.SimpleQueue[dict[str, Any]] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(jobs,), daemon=True).start()
-    threading.Thread(target=_watch, args=(os.getppid(),), daemon=True).start()
+    threading.Thread(target=_watch, args=(int(sys.argv[1]), os.getppid()), daemon=True).start()
     try:
         engine = Engine()
     except Exception as problem:
@@ -142,9 +131,8 @@ def main() -> None:
         os._exit(1)
     _reply(replies)
     while True:
-        job = jobs.get()
         try:
-            result = engine.do(job)
+            result = engine.do(pickle.load(sys.stdin.buffer))
         except Exception as problem:
             _reply(replies, failed=True, log="\n".join([*engine.log, str(problem)]))
             os._exit(1)

@@ -44,9 +44,10 @@ def check_netlist(model: Model, simulator: Simulator) -> float:
     """
     part, rng = Exported(model, subcircuit(model), simulator), np.random.default_rng(SEED)
     low, high = model.band
-    frequencies = np.r_[np.linspace(0, 1.25 * high, 26), np.geomspace(low or 1e-6 * high, high, 4)[:-1]]
+    even = np.linspace(0, 1.25 * high, 26)
+    frequencies = np.r_[even, np.geomspace(low or 1e-6 * high, high, 4)[:-1]]
     allowed = part.allowance(np.sort(frequencies), model.ports, CHECK_WORK)
-    waves = np.eye(model.ports)
+    waves, frequencies = np.eye(model.ports), frequencies if allowed.stride == 1 else even[::5]
     if allowed.columns < model.ports:
         waves = rng.choice([-1.0, 1.0], (model.ports, allowed.columns))
     corner = rng.integers(2, size=len(model.box))

@@ -1,6 +1,7 @@
 import codecs
 import math
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -296,3 +297,12 @@ def test_a_file_of_subcircuits(simulator, write):
     assert simulator.run(deck).op["a"][0] == pytest.approx(6)
     with pytest.raises(InputError, match="Name one of Pad, leg, spare"):
         circuit.subcircuit("other")
+
+
+def test_the_manual_shows_a_bench_that_runs(simulator, write):
+    manual = (Path(__file__).parents[2] / "docs" / "benches.md").read_text("utf-8")
+    bench = read_bench(write(manual.split("```spice\n")[1].split("```")[0]))
+    run = simulator.run(bench.render(PART, "part", {"r": 0.04}))
+    assert (bench.excitations, [each.name for each in bench.ranges]) == (("Ichip",), ["cap", "esr"])
+    assert run.tran["v(chip)"][0] == pytest.approx(1.8 - 0.1 * 0.05)
+    assert run.measurements["lowest"] == pytest.approx(run.tran["v(chip)"].min())
