@@ -1,0 +1,42 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from PySpice.Spice.Netlist import Circuit
+from PySpice.Unit import u_um
+
+from spicemm.errors import InputError
+from spicemm.model import Box, Parameter, model_text
+from spicemm.spice import Simulator
+from spicemm.studies.pyspice_part import add_to_circuit
+from tests.models import random_model
+
+
+def test_two_instances_in_a_pyspice_circuit(rng, tmp_path):
+    model = replace(random_model(rng, 1), box=Box((Parameter("name", 4e-6, 6e-6), Parameter("temp", 0, 85))))
+    (tmp_path / "dut.json").write_text(model_text(model))
+    circuit = Circuit("two parts")
+    add_to_circuit(circuit, model, 1, ["a", circuit.gnd], at={"name": u_um(4.5), "TEMP": 70})
+    add_to_circuit(circuit, tmp_path / "dut.json", "other", ["b", 0])
+    circuit.V(1, "source", 0, "DC 0 AC 2")
+    circuit.R(1, "source", "a", 50)
+    circuit.R(2, "source", "b", 50)
+    assert str(circuit).count(".subckt") == 1
+    with Simulator() as simulator:
+        ac = simulator.run(f"{circuit}\n.ac dec 3 1e7 1e10").ac
+    for node, at in (("a", {"name": 4.5e-6, "temp": 70}), ("b", {})):
+        np.testing.assert_allclose(ac[node] - 1, model.response(ac["frequency"], at)[:, 0, 0], atol=1e-9)
+
+
+def test_mistakes_are_refused_and_leave_the_circuit_as_it_was(rng):
+    circuit, model = Circuit("mistakes"), random_model(rng)
+    add_to_circuit(circuit, model, 1, ["a", "b", 0])
+    before = str(circuit)
+    for words, arguments in {
+        "3 nodes": (model, 2, ["a", "b"]),
+        "outside": (model, 2, ["a", "b", 0], {"w": 1.0}),
+        "another subcircuit": (random_model(rng), 2, ["a", "b", 0]),
+    }.items():
+        with pytest.raises(InputError, match=words):
+            add_to_circuit(circuit, *arguments)
+    assert str(circuit) == before
