@@ -15,6 +15,7 @@ def add_to_circuit(
     model: Model | str | PathLike[str],
     name: str | int,
     nodes: Sequence[object],
+    *,
     at: Mapping[str, float] | None = None,
 ) -> Any:
     """Place the model, or the one in a file, in a PySpice `Circuit` as instance X`name`, and return that element.

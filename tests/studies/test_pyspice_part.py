@@ -32,11 +32,11 @@ def test_mistakes_are_refused_and_leave_the_circuit_as_it_was(rng):
     circuit, model = Circuit("mistakes"), random_model(rng)
     add_to_circuit(circuit, model, 1, ["a", "b", 0])
     before = str(circuit)
-    for words, arguments in {
-        "3 nodes": (model, 2, ["a", "b"]),
+    for words, (*arguments, at) in {
+        "3 nodes": (model, 2, ["a", "b"], None),
         "outside": (model, 2, ["a", "b", 0], {"w": 1.0}),
-        "another subcircuit": (random_model(rng), 2, ["a", "b", 0]),
+        "another subcircuit": (random_model(rng), 2, ["a", "b", 0], None),
     }.items():
         with pytest.raises(InputError, match=words):
-            add_to_circuit(circuit, *arguments)
+            add_to_circuit(circuit, *arguments, at=at)
     assert str(circuit) == before
