@@ -47,7 +47,7 @@ class Judge:
         return miss / self.aim, float(self.unseen.costs(errors).mean())
 
 
-def drift(problem: Problem, first: Rational, second: Rational) -> float:
+def drift(problem: Problem, first: Rational, second: Rational, room: float = _DRIFT_ROOM) -> float:
     """By how much more two models differ between the samples than their difference at the samples explains.
 
     A model can agree with every point of a coarse grid, held-out ones too, and still swing between its planes.
@@ -64,7 +64,7 @@ def drift(problem: Problem, first: Rational, second: Rational) -> float:
     def apart(unit: Array) -> float:
         return float(abs(first.evaluate(s, unit) - second.evaluate(s, unit)).max())
 
-    return max(0.0, apart(inside) - _DRIFT_ROOM * apart(problem.unit[ends]))
+    return max(0.0, apart(inside) - room * apart(problem.unit[ends]))
 
 
 class Estimator(Protocol):

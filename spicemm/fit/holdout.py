@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spicemm.fit.problem import Problem
-from spicemm.model import Array
+from spicemm.model import Array, Gaussian, Rational
 
 SHARE = 0.18
 _MOST_SAMPLES = 60
@@ -54,3 +54,20 @@ def split(problem: Problem) -> Split:
 def levels(unit: Array) -> Array:
     """How many different values each parameter takes."""
     return np.array([len(np.unique(column.round(9))) for column in unit.T], int)
+
+
+def coarse_axes(unit: Array, model: Rational, spare: int) -> list[int]:
+    """The axes of a grid on which the model's degree leaves at most `spare` planes over.
+
+    A held-out point shares its planes with points that are seen, so it cannot test what happens between them.
+    """
+    if model.dimension < 2 or isinstance(model.numerator_basis, Gaussian):
+        return []
+    pairs = zip(levels(unit), model.numerator_basis.degrees, strict=True)
+    return [axis for axis, (count, degree) in enumerate(pairs) if count > 2 and count - 1 - degree <= spare]
+
+
+def coarse(unit: Array, model: Rational) -> bool:
+    """Whether some parameter has too few values to support a higher degree than the model's."""
+    basis = model.numerator_basis
+    return not isinstance(basis, Gaussian) and bool((levels(unit) - np.array(basis.degrees) <= 3).any())

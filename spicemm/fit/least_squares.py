@@ -15,10 +15,11 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from spicemm.fit.problem import Problem, inner
+from spicemm.fit.problem import RMS_SHARE, Problem, inner
 from spicemm.model import Array, Rational, on_axis
 
 RIDGE = 1e-14  # of a Gram matrix's diagonal: its own rounding error
+CALM = 3.0  # a relative variation of D of 1 costs this many times the misfit
 _FEW_SUMS = 20  # below this, forming all products of basis functions costs more than it saves
 _BATCH = 1 << 21
 
@@ -91,15 +92,19 @@ class Blocks:
     bottom: Array  # (M, n, n): denominator with itself
     relative: Array  # (M, n, n): the mean of |dD / D|^2
     level: Array  # (M, n): the mean of Re(dD / D)
+    sway: Array  # (M, n): half the gradient of the mean square of D's relative variation over the samples
     top_slope: Array  # (M, p, G)
     bottom_slope: Array  # (M, n)
     cost: Array  # (M,): before any step
+    enough: Array  # (M,): the cost of a fit that just meets the tolerance
 
 
 def compress(problem: Problem, model: Rational, errors: Array, response: Array) -> Blocks:
     """Level 1, for the present `errors` and the H of the step, both (M, K, R)."""
     phi = model.basis.evaluate(on_axis(problem.omega))
-    inverse = 1 / (model.denominator_at(problem.unit) @ phi.T)
+    values = model.denominator_at(problem.unit) @ phi.T
+    inverse, mean = 1 / values, values.mean(0)
+    variation = 2 * (values - mean) * (values + mean).conj() / (abs(values) + abs(mean)) ** 2
     (count, length), size, power = inverse.shape, model.basis.size, abs(inverse) ** 2
     scaled = np.sqrt((power * problem.emphasis).mean(0))[:, None] * phi
     change = orthonormalizer(np.r_[scaled.real, scaled.imag])
@@ -128,9 +133,11 @@ def compress(problem: Problem, model: Rational, errors: Array, response: Array) 
         bottom,
         relative,
         (inverse @ phi).real / length,
+        ((inverse * variation.conj()) @ phi).real / length,
         top_slope.reshape(count, -1, width * size).swapaxes(1, 2),
         -(np.einsum("mkr,mkr->mk", response.conj(), slope) @ phi.conj()).real,
         inner(errors, pulled_errors).sum(1),
+        np.full(count, length * (RMS_SHARE * problem.tolerance * problem.entries.ports) ** 2),
     )
 
 
@@ -149,18 +156,22 @@ class Reduced:
         self.gradient = (eta.T @ blocks.bottom_slope).ravel() + self.slope.ravel() @ self.cross
         self.relative = _join(eta, eta, blocks.relative) / len(eta)
         self.level = (eta.T @ blocks.level).ravel() / len(eta)
+        self.sway = (eta.T @ blocks.sway).ravel() / len(eta)
         self.cost = float(blocks.cost.sum())
+        self.enough = float(blocks.enough.sum()) if len(eta) > 1 else 0.0
         self.rest = self.cost - float((self.slope**2).sum())
 
     def damped(self, damping: float) -> tuple[Array, Array]:
         """The triangular factor and the solution d, when a mean |dD / D|^2 of 1 costs `damping` times `rest`.
 
         The mean of Re(dD / D) is held near zero, which is the relaxed normalisation of vector fitting.
+        A light pull keeps D from varying with the parameters where the data do not ask for it.
         """
         scale = max(self.rest, 1e-15 * self.cost)
-        matrix = self.schur + damping * scale * self.relative + 1e4 * scale * np.outer(self.level, self.level)
+        calm = CALM * min(scale, self.enough)
+        matrix = self.schur + (damping * scale + calm) * self.relative + 1e4 * scale * np.outer(self.level, self.level)
         factor = cholesky(matrix, self.noise)
-        return factor, -backward(factor, forward(factor, self.gradient))[:, 0]
+        return factor, -backward(factor, forward(factor, self.gradient + calm * self.sway))[:, 0]
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 from spicemm.certify.search import spread_points
 from spicemm.fit.basis_poles import new_poles, recentre, with_poles
 from spicemm.fit.estimator import AIM, Job, Judge, drift
-from spicemm.fit.holdout import levels, split_frequencies
+from spicemm.fit.holdout import coarse_axes, levels, split_frequencies
 from spicemm.fit.iteration import Iterate, iterate
 from spicemm.fit.least_squares import Step
 from spicemm.fit.options import Stability
@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 _WORTH = 0.85  # a larger model must bring the unseen cost, less the noise's, below this share
 _PATIENCE = 3  # moves without such a gain
 _ROUGH = 1e-3  # of the data's power: above this cost the linearised estimates say little
+_SOME_POLES = 0.1
 _POLE_LIMITED = 0.4  # share of the cost that no term could remove
 
 
@@ -46,7 +47,7 @@ def first_model(seen: Problem, job: Job) -> Rational:
 def growth_for(seen: Problem, order: int, saturate: bool) -> Growth:
     dimension, counts = seen.unit.shape[1], levels(seen.unit)
     # On a grid a held-out point says nothing about a degree that merely interpolates between the grid's planes.
-    spare = 1 if saturate or dimension == 1 else 2
+    spare = 1 if saturate else 2
     top, bottom = np.clip(counts - spare, 1, MOST_DEGREE), np.clip(counts - 2, 1, MOST_DEGREE)
     if dimension <= 3:
         probes = spread_points(dimension, 64 * dimension**2)
@@ -105,10 +106,12 @@ class Search:
         order = model.basis.order + count
         poles_free = not self.job.options.poles and order <= most_poles(seen)
         poles_free = poles_free and model.numerator_basis.size <= 1.3 * most_terms(seen, order)
+        # Where terms are what is missing, spare poles would bend a coarse grid's model between its planes.
+        poles_free = poles_free and (floor > _SOME_POLES or not coarse_axes(seen.unit, model, spare=1))
         poles_first = poles_free and not rough and (failed == "terms" if failed else floor > _POLE_LIMITED)
         if not poles_first and (larger := self._more_terms(step, floor)):
             return "terms", larger
-        if not poles_free or not (poles_first or (floor > 0.1 and failed != "poles") or not (rough or failed)):
+        if not poles_free or not (poles_first or (failed != "poles" and (floor > _SOME_POLES or not rough))):
             return "", None
         return "poles", with_poles(model, new_poles(seen.omega, current.costs.mean(0), model.basis, count))
 

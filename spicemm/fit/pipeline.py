@@ -12,16 +12,16 @@ from spicemm.fit import holdout
 from spicemm.fit.estimator import AIM, Estimator, Job, Judge, drift
 from spicemm.fit.load_metric import LoadMetric
 from spicemm.fit.methods import estimator_for
-from spicemm.fit.options import ACCEPTED_ERROR, SEARCH_TOLERANCE, Options
-from spicemm.fit.problem import Entries, Problem
+from spicemm.fit.options import ACCEPTED_ERROR, SEARCH_TOLERANCE, Method, Options
+from spicemm.fit.problem import RMS_SHARE, Entries, Problem
 from spicemm.fit.resources import MOST_POLES, check_memory
 from spicemm.fit.terms import terms_of, with_terms
-from spicemm.fit.weights import automatic_weights
+from spicemm.fit.weights import automatic_weights, reaches_dc
 from spicemm.model import Array, Model, Rational, Record, Sparse, on_axis
 
 _ATTEMPTS = 3
+_DECAY_ROOM = 4.0
 _LEAST_FREQUENCIES = 5
-_RMS_SHARE = 0.25  # of the largest error that an entry's RMS error typically is
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +67,8 @@ def pose(sweep: Sweep, diagnosis: Diagnosis, options: Options, loads: LoadMetric
         tolerance=tolerance,
         ceiling=1.0 if options.passive else 2 * max(1.0, diagnosis.gain),
         metric=loads.metric if loads else None,
-        balance=loads.balance * (_RMS_SHARE * tolerance * sweep.ports) ** 2 if loads else 0.0,
+        balance=loads.balance * (RMS_SHARE * tolerance * sweep.ports) ** 2 if loads else 0.0,
+        dc=sweep.frequencies[0] / sweep.frequencies[-1] if reaches_dc(sweep) else -1.0,
     )
     terms = int(np.prod(np.add(options.degree, 1))) if options.degree else len(sweep.box) + 1
     check_memory(problem, options.poles or 10, min(terms, len(sweep.s)))
@@ -116,7 +117,7 @@ def fit_sweep(
             tested = estimator.search(judge, start)
             if best and _size(tested) == _size(best.tested):
                 break
-            fit = _complete(sweep, problem, split, estimator, tested, job)
+            fit = _complete(sweep, problem, split, judge, estimator, tested, job)
             best = fit if best is None or fit.error < best.error else best
             # Only if the search met its aim and passivity then spoiled it can a larger model help.
             if best.error <= target or fit.error_before_passivity > 0.9 * fit.error or job.hurry():
@@ -131,7 +132,7 @@ def _size(model: Rational) -> tuple[int, int, int]:
 
 
 def _complete(
-    sweep: Sweep, problem: Problem, split: holdout.Split, estimator: Estimator, tested: Rational, job: Job
+    sweep: Sweep, problem: Problem, split: holdout.Split, judge: Judge, estimator: Estimator, tested: Rational, job: Job
 ) -> Fit:
     job.progress("Refitting on all samples", None)
     free = estimator.refit(problem, tested)
@@ -141,7 +142,7 @@ def _complete(
     s, unit, truth = on_axis(problem.omega[frequencies]), problem.unit[samples], sweep.s[samples][:, frequencies]
     predicted = tested.evaluate(s, unit)
     # Whatever else the data show about the error between the samples counts too.
-    doubt = max(_plane_error(problem, estimator, free), drift(problem, tested, final))
+    doubt = max(_between_planes(problem, estimator, free, judge, job), drift(problem, tested, final))
     before = max(abs(predicted - truth).max(), _largest_error(sweep, problem, free), doubt) / data_scale(sweep)
     predicted += final.evaluate(s, unit) - free.evaluate(s, unit)
     error = float(max(abs(predicted - truth).max(), _largest_error(sweep, problem, final), doubt) / data_scale(sweep))
@@ -165,16 +166,18 @@ def _largest_error(sweep: Sweep, problem: Problem, model: Rational) -> float:
     return max(float(abs(model.evaluate(s, problem.unit[k : k + step]) - sweep.s[k : k + step]).max()) for k in starts)
 
 
-def _plane_error(problem: Problem, estimator: Estimator, model: Rational) -> float:
-    """On a grid, for each degree that merely interpolates the grid's planes: the error on a plane left out whole."""
-    if model.dimension < 2 or not isinstance(model.numerator_basis, Sparse):
-        return 0.0
-    worst, unit = 0.0, problem.unit.round(9)
-    for axis, (degree, count) in enumerate(zip(model.numerator_basis.degrees, holdout.levels(unit), strict=True)):
-        if degree >= count - 1 >= 2:
-            plane = unit[:, axis] == np.unique(unit[:, axis])[count // 2]
-            top = [term for term in terms_of(model.numerator_basis) if term[axis] < count - 1]
-            lowered = with_terms(model, top, terms_of(model.denominator_basis))
-            errors = problem.samples(plane).errors(estimator.refit(problem.samples(~plane), lowered))
-            worst = max(worst, float((abs(errors) / problem.entries.scale).max()))
+def _between_planes(problem: Problem, estimator: Estimator, model: Rational, judge: Judge, job: Job) -> float:
+    """What a coarse grid's held-out points cannot show: an allowance for the error between its planes."""
+    worst = 0.0
+    if job.options.poles and job.options.method is Method.PSK and holdout.coarse_axes(problem.unit, model, spare=1):
+        # Poles that were asked for may be spare ones; a model without them shows whether they bend this one.
+        lean = estimator_for(problem, replace(job, options=replace(job.options, poles=None))).search(judge, None)
+        worst = drift(problem, lean, model, room=1) if lean.basis.order < model.basis.order else 0.0
+    for axis in holdout.coarse_axes(problem.unit, model, spare=0) if isinstance(model.numerator_basis, Sparse) else ():
+        # The highest degree only interpolates. Continue the fall of the error over the two degrees below it.
+        top, bottom = terms_of(model.numerator_basis), terms_of(model.denominator_basis)
+        highest = max(term[axis] for term in top)
+        lower = (with_terms(model, [term for term in top if term[axis] <= highest - k], bottom) for k in (1, 2))
+        last, before = (float(abs(problem.errors(estimator.refit(problem, each))).max()) for each in lower)
+        worst = max(worst, last * min(1.0, _DECAY_ROOM * last / max(before, 1e-300)))
     return worst

@@ -7,6 +7,9 @@ import numpy as np
 
 from spicemm.model import Array, Rational, on_axis
 
+RMS_SHARE = 0.15  # of the largest error that an entry's RMS error typically is
+DC_BOOST = 4.0  # one row among hundreds needs this to be met by least squares without a larger model
+
 
 @dataclass(frozen=True)
 class Entries:
@@ -55,10 +58,11 @@ class Problem:
     data: Array  # (M, K, R)
     entries: Entries
     weight: Array  # (M, K)
-    tolerance: float  # for weight times an entry's error
+    tolerance: float  # for weight times an entry's error, except at DC: see `misses`
     ceiling: float  # the gain that the model should keep below outside the band
     metric: Array | None = None  # (M, K, g, g)
     balance: float = 0.0
+    dc: float = -1.0  # the frequency, if any, whose weight is DC_BOOST times what its tolerance asks for
 
     def samples(self, which: Array) -> "Problem":
         metric = None if self.metric is None else self.metric[which]
@@ -112,7 +116,8 @@ class Problem:
 
     def misses(self, errors: Array) -> tuple[float, float]:
         """The weighted largest error and the loaded error, each over its target."""
-        worst = float((abs(errors) / self.entries.scale * self.weight[:, :, None]).max() / self.tolerance)
+        weight = self.weight / np.where(self.omega == self.dc, DC_BOOST, 1)
+        worst = float(((abs(errors) / self.entries.scale).max(2) * weight).max() / self.tolerance)
         if self.metric is None:
             return worst, 0.0
         return worst, float(np.sqrt(abs(inner(errors, self.loaded(errors)).mean())))

@@ -27,6 +27,8 @@ _CANCELLED = 1e-10  # a coefficient of D this small is what rounding left of an 
 class Psk:
     def __init__(self, problem: Problem, job: Job) -> None:
         self.problem, self.job, dimension = problem, job, problem.unit.shape[1]
+        self.tested: Rational | None = None
+        self.seen_samples = 0
         self.stabilizer = Stabilizer(problem.omega, dimension, job.options.stability)
         self.tensor = (
             dimension <= TENSOR_PARAMETERS if job.options.basis is None else job.options.basis is Basis.BERNSTEIN
@@ -55,7 +57,8 @@ class Psk:
             while not _determined(top, seen.unit):
                 top = top[:-1]
             model = with_terms(model, top, [term for term in bottom if term in top])
-        return Search(judge, job, self.stabilizer).run(model)
+        self.tested, self.seen_samples = Search(judge, job, self.stabilizer).run(model), len(seen.unit)
+        return self.tested
 
     def _terms(self, unit: Array, degrees: tuple[int, ...] = ()) -> tuple[list[Term], list[Term]]:
         """For given degrees: their tensor or, if sparse, the terms whose total degree is no higher than the highest."""
@@ -71,8 +74,14 @@ class Psk:
     def refit(self, problem: Problem, model: Rational) -> Rational:
         if not model.dimension:
             model = vector_fit(problem, model.basis, 3, Trial.of(problem, model)).model
-        elif self.job.options.degree and len(problem.unit) == len(self.problem.unit):
+        elif self.job.options.degree and model is self.tested:
             model = with_terms(model, *self._terms(problem.unit))
+        elif model is self.tested and model.dimension == 1 and model.numerator_basis.size == self.seen_samples:
+            # The search used up the samples that it saw, so the held-out one is worth a further degree.
+            top, bottom = (
+                [(k,) for k in range(basis.size + 1)] for basis in (model.numerator_basis, model.denominator_basis)
+            )
+            model = iterate(Iterate.of(problem, with_terms(model, top, bottom)), self.stabilizer, 8).model
         steps = 1 if self.job.hurry() else 6
         return iterate(Iterate.of(problem, model), self.stabilizer, steps, newton=True).model
 

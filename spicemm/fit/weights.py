@@ -3,9 +3,10 @@
 import numpy as np
 
 from spicemm.data import Sweep
+from spicemm.fit.problem import DC_BOOST
 from spicemm.model import Array, Model, on_axis
 
-DC_SHARE = 0.005  # of the resistance; half of the 1% that is promised
+DC_SHARE = 0.01  # of the resistance
 COIL_SHARE = 0.012  # of the real and imaginary admittance; L and Q are promised within 2%
 _MOST_WEIGHT = 1e4
 _IDEAL_SHORT = 1e-5  # in S, about half a milliohm: below this a resistance is not judged as a share
@@ -20,9 +21,10 @@ def reaches_dc(sweep: Sweep) -> bool:
 
 
 def _resistance(s: Array) -> Array:
-    """The size in S of the resistances at DC: the typical small singular value of I + S, per sample."""
+    """R dS/dR for a typical one of the resistances at DC, per sample, from the small singular values of I + S."""
     values = np.linalg.svd(np.eye(s.shape[1]) + s.real, compute_uv=False)
-    return np.array([np.median(small) if len(small := row[row < 0.5]) else 0.5 for row in values])
+    typical = np.array([np.median(small) if len(small := row[row < 1]) else 1.0 for row in values])
+    return np.asarray(typical * (1 - typical / 2))
 
 
 def coil_tolerance(sweep: Sweep) -> Array | None:
@@ -54,8 +56,7 @@ def automatic_weights(sweep: Sweep, tolerance: float, noise: float, doubtful_dc:
         unreal = 3 * abs(sweep.s[:, 0].imag).max() if sweep.frequencies[0] == 0 else 0.0
         local[:, 0] = np.minimum(local[:, 0], np.maximum(DC_SHARE * _resistance(sweep.s[:, 0]), unreal))
     weights = np.clip(tolerance / np.maximum(local, max(_NOISE_ROOM * noise, 1e-300)), 1, _MOST_WEIGHT)
-    if doubtful_dc:
-        weights[:, 0] = DOUBTED
+    weights[:, 0] = DOUBTED if doubtful_dc else weights[:, 0] * (DC_BOOST if reaches_dc(sweep) else 1)
     return np.asarray(weights)
 
 

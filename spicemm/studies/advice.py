@@ -1,14 +1,13 @@
 """What a build has to say for itself: the targets that it missed, with remedies, and the choices that it made."""
 
-import time
-
 import numpy as np
 
 from spicemm.data import FindingKind as Kind
 from spicemm.fit.estimator import Job
-from spicemm.fit.holdout import levels
+from spicemm.fit.holdout import coarse, levels
+from spicemm.fit.pipeline import data_scale
 from spicemm.fit.weights import dc_error
-from spicemm.model import Verdict
+from spicemm.model import Array, Verdict
 from spicemm.studies.results import Build
 
 _BETWEEN_SAMPLES = 1.5  # an unseen error this many times the seen one blames the sampling, not the model
@@ -20,7 +19,7 @@ def shortfalls(build: Build, job: Job) -> tuple[str, ...]:
     if not build.error <= build.target:
         factor = build.error / build.target
         missed.append(
-            f"The error is {build.error:.2g}, {factor:.2g} times the target of {build.target:g}. {_remedy(build, job)}"
+            f"The error is {build.error:.2g}, {factor:.3g} times the target of {build.target:g}. {_remedy(build, job)}"
         )
     if build.loaded_error is not None and build.loaded_target and not build.loaded_error <= build.loaded_target:
         remedy = "Allow more --poles" if job.options.poles else "Narrow the band or the range of loads, add samples"
@@ -36,45 +35,42 @@ def shortfalls(build: Build, job: Job) -> tuple[str, ...]:
 
 
 def _remedy(build: Build, job: Job) -> str:
-    sweep, findings = build.sweep, {finding.kind: finding.message for finding in build.diagnosis.findings}
-    if time.monotonic() > job.deadline or job.hurry():
+    findings = {finding.kind: finding.message for finding in build.diagnosis.findings}
+    if job.hurry():
         return "The search was cut short: raise --time-limit."
-    if job.options.passive and build.error_before_passivity <= build.target:
-        cause = findings.get(Kind.NON_PASSIVE, "Try --passive no if the part may have gain, or a wider band of data.")
+    if job.options.passive and build.error_before_passivity <= min(build.target, 0.7 * build.error):
+        cause = findings.get(Kind.NON_PASSIVE, "Try --passive no if the part may have gain, or give a wider band.")
         return f"It was {build.error_before_passivity:.2g} before passivity was enforced. {cause}"
     if job.options.poles or job.options.degree:
         return "Raise --poles or --degree, or leave them out to have them chosen."
     if 3 * build.diagnosis.noise > build.target:
-        return (
-            f"The data's own noise is about {build.diagnosis.noise:.1g} RMS: raise --tol, or measure with less noise."
-        )
-    gaps = np.array(
-        [
-            abs(build.model.response(sweep.frequencies, sweep.box.named(p)) - s).max((1, 2))
-            for p, s in zip(sweep.points, sweep.s, strict=True)
-        ]
-    )
+        return f"The data's noise is about {build.diagnosis.noise:.1g} RMS: raise --tol, or measure with less noise."
+    return _remedy_in_data(build, findings)
+
+
+def _remedy_in_data(build: Build, findings: dict[Kind, str]) -> str:
+    sweep, model = build.sweep, build.model
+    responses = (model.response(sweep.frequencies, sweep.box.named(point)) for point in sweep.points)
+    gaps = np.array([abs(response - s).max((1, 2)) for response, s in zip(responses, sweep.s, strict=True)])
     sample, row = np.unravel_index(gaps.argmax(), gaps.shape)
-    between = build.error * max(1, abs(sweep.s).max()) > _BETWEEN_SAMPLES * gaps.max()
-    if len(sweep.box) and (between or Kind.COARSE in findings):
+    between = build.error * data_scale(sweep) > _BETWEEN_SAMPLES * gaps.max()
+    faults = [findings[Kind.DOUBTFUL_DC]] if Kind.DOUBTFUL_DC in findings and row == 0 else []
+    faults += [findings[Kind.LONG_DELAY]] if Kind.LONG_DELAY in findings else []
+    faults += [findings[Kind.NON_PASSIVE]] if Kind.NON_PASSIVE in findings and build.diagnosis.reciprocal else []
+    few = len(sweep.box) and coarse(sweep.box.to_unit(sweep.points), model.rational)
+    if len(sweep.box) and (between or few or Kind.COARSE in findings):
         points = "; ".join(_point(build, point) for point in build.diagnosis.next_points[:4])
-        return f"The samples are too far apart to interpolate: more samples are needed, first at {points}."
-    for kind in (Kind.DOUBTFUL_DC, Kind.LONG_DELAY, Kind.NON_PASSIVE):
-        if (
-            kind in findings
-            and (kind is not Kind.DOUBTFUL_DC or row == 0)
-            and (kind is not Kind.NON_PASSIVE or build.diagnosis.gain < 2)
-        ):
-            return findings[kind]
-    where = f"{sweep.frequencies[row]:.4g} Hz" + (
-        f" with {_point(build, sweep.points[sample])}" if len(sweep.box) else ""
-    )
+        faults.append(f"The samples are too far apart to interpolate: more are needed, first at {points}.")
+    if faults:
+        return " ".join(faults)
+    where = f"{sweep.frequencies[row]:.4g} Hz"
     if between:
-        return f"The frequencies are too far apart for the detail in the data: sample more densely, first near {where}."
+        return f"The frequencies are too far apart for the detail in the data: sample more densely, as near {where}."
+    where += f" with {_point(build, sweep.points[sample])}" if len(sweep.box) else ""
     return f"It is largest at {where}. Check the data there, fit part of the band (--fmin, --fmax), or raise --tol."
 
 
-def _point(build: Build, point: np.ndarray) -> str:
+def _point(build: Build, point: Array) -> str:
     return ", ".join(f"{name}={value:.4g}" for name, value in build.sweep.box.named(point).items())
 
 
