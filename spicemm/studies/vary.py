@@ -1,0 +1,132 @@
+"""What `--vary` means, and the points that it asks for."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spicemm.errors import InputError
+from spicemm.limits import require_within
+from spicemm.model import Array, Parameter
+from spicemm.suffixes import spice_number
+
+MAX_RUNS = 1_000_000
+_FORMS = "Write a grid like w=4u:6u:9 or c=1n:1u:7:log, a list like w=4u,5u,6u, or a range like w=4u:6u"
+
+Variations = str | Iterable[str] | Mapping[str, str | ArrayLike]
+"""Texts like `w=4u:6u:9`, or a mapping from each name to the text after the `=` or to its values."""
+
+
+@dataclass(frozen=True)
+class Vary:
+    """A list has `values`, a range has a `span`, and a grid has both. A bare name has neither."""
+
+    name: str
+    values: tuple[float, ...] = ()
+    span: Parameter | None = None
+
+    @property
+    def ends(self) -> tuple[float, ...]:
+        """The lowest and the highest value, or the only one."""
+        if self.span:
+            return self.span.low, self.span.high
+        return tuple(sorted({min(self.values), max(self.values)}))
+
+    def draw(self, shares: Array) -> Array:
+        """Values for uniform numbers in [0, 1): anywhere in a range or a grid, or from a list."""
+        if self.span:
+            return self.span.from_unit(shares)
+        return np.asarray(np.array(self.values)[(shares * len(self.values)).astype(int)])
+
+
+def parse_vary(variations: Variations | None) -> list[Vary]:
+    """Read `NAME=LOW:HIGH:COUNT[:log]`, `NAME=LOW:HIGH[:log]`, `NAME=A,B,C` and `NAME`."""
+    if isinstance(variations, Mapping):
+        found = [parse_values(name, values) for name, values in variations.items()]
+    else:
+        texts = [variations] if isinstance(variations, str) else variations or ()
+        found = [parse_values(*text.rsplit("=", 1)) if "=" in text else Vary(text.strip()) for text in texts]
+    require_distinct([each.name for each in found])
+    return found
+
+
+def require_distinct(names: Sequence[str]) -> None:
+    folded = [name.casefold() for name in names]
+    for index, name in enumerate(names):
+        if name.casefold() in folded[:index]:
+            raise InputError(f"{name} is varied twice", "Give all its values at once")
+
+
+def parse_values(name: str, values: str | ArrayLike) -> Vary:
+    name = name.strip()
+    try:
+        if not isinstance(values, str):
+            return Vary(name, _numbers(values))
+        if ":" in values:
+            return _range(name, values)
+        return Vary(name, tuple(map(spice_number, values.split(","))))
+    except InputError as problem:
+        given = f"{name}={values}" if isinstance(values, str) else f"the values of {name}"
+        raise InputError(f"Cannot use {given}: {problem.cause}", problem.remedy) from None
+
+
+def _numbers(values: ArrayLike) -> tuple[float, ...]:
+    try:
+        numbers = np.atleast_1d(np.asarray(values, float))
+    except (TypeError, ValueError):
+        numbers = np.zeros(0)
+    if numbers.ndim != 1 or not len(numbers) or not np.isfinite(numbers).all():
+        raise InputError("they are not a list of finite numbers", "Give numbers, or one text like '4u:6u:9'")
+    return tuple(numbers.tolist())
+
+
+def _range(name: str, text: str) -> Vary:
+    words = [word.strip().lower() for word in text.split(":")]
+    log = words[-1] in ("log", "lin") and words.pop() == "log"
+    if len(words) not in (2, 3):
+        raise InputError("it is not a grid, a list or a range", _FORMS)
+    low, high = map(spice_number, words[:2])
+    if not (low < high and math.isfinite(high - low)) or (log and not (low > 0 and math.isfinite(high / low))):
+        remedy = "Give the lower bound first, above zero with log; M is milli and MEG is mega"
+        raise InputError(f"it cannot run from {low:g} to {high:g}", remedy)
+    span = Parameter(name, low, high, log)
+    if len(words) == 2:
+        return Vary(name, span=span)
+    count = spice_number(words[2])
+    if not (count.is_integer() and count >= 2):
+        raise InputError("the third field is the number of values, from 2 up", _FORMS)
+    require_within(int(count), MAX_RUNS, "values", "Ask for fewer")
+    # Rounding makes the middle of 4u:6u:3 the same number as 5u.
+    inner = [float(f"{value:.15g}") for value in span.from_unit(np.linspace(0, 1, int(count))[1:-1])]
+    return Vary(name, (low, *inner, high), span)
+
+
+def plan(varied: Sequence[Vary], monte_carlo: int | None = None, corners: bool = False, seed: int = 0) -> Array:
+    """The points, shape (runs, len(varied)): every combination, every corner, or random draws.
+
+    More draws with the same seed begin with the same points.
+    """
+    for each in varied:
+        if not (each.values or each.span):
+            raise InputError(f"{each.name!r} has no values", _FORMS)
+    if monte_carlo is not None:
+        if corners:
+            raise InputError("Corners and Monte Carlo runs are separate sweeps", "Ask for one of them")
+        if monte_carlo < 1 or seed < 0:
+            raise InputError("Monte Carlo needs at least one run and a seed from 0 up", "Give both as whole numbers")
+        require_within(monte_carlo, MAX_RUNS, "runs", "Ask for fewer")
+        points = np.random.default_rng(seed).random((monte_carlo, len(varied)))
+        for axis, each in enumerate(varied):
+            points[:, axis] = each.draw(points[:, axis])
+        return points
+    for each in varied:
+        if not (corners or each.values):
+            low, high = each.ends
+            remedy = f"Add a count, as in {each.name}={low:g}:{high:g}:5, or ask for Monte Carlo runs"
+            raise InputError(f"{each.name} has a range but no number of values", remedy)
+    axes = [each.ends if corners else each.values for each in varied]
+    require_within(math.prod(map(len, axes)), MAX_RUNS, "runs", "Use fewer values, or Monte Carlo runs")
+    return np.array(list(itertools.product(*axes)), float)
