@@ -13,12 +13,17 @@ from spicemm.errors import InputError, SimulatorError, SpicemmError
 
 if TYPE_CHECKING:
     from spicemm.api.building import build
+    from spicemm.api.demonstration import demo
     from spicemm.api.models import evaluate, export, prove, save_model
     from spicemm.api.reading import Inspection, inspect
+    from spicemm.api.simulating import characterize, sweep, validate
     from spicemm.certify import Certificate
     from spicemm.data import Sweep, read_sweep
     from spicemm.model import Model, Verdict, load_model
+    from spicemm.studies.pyspice_part import add_to_circuit
     from spicemm.studies.results import Build
+    from spicemm.studies.validation import Validation
+    from spicemm.studies.whatif import SweepResult
     from spicemm.synth import Netlist
 
 __version__ = "0.1.0"
@@ -32,8 +37,13 @@ __all__ = [
     "SimulatorError",
     "SpicemmError",
     "Sweep",
+    "SweepResult",
+    "Validation",
     "Verdict",
+    "add_to_circuit",
     "build",
+    "characterize",
+    "demo",
     "evaluate",
     "export",
     "inspect",
@@ -41,16 +51,23 @@ __all__ = [
     "prove",
     "read_sweep",
     "save_model",
+    "sweep",
+    "validate",
 ]
 
 _HOMES = {
     "api.building": ("build",),
+    "api.demonstration": ("demo",),
     "api.models": ("evaluate", "export", "prove", "save_model"),
     "api.reading": ("Inspection", "inspect"),
+    "api.simulating": ("characterize", "sweep", "validate"),
     "certify": ("Certificate",),
     "data": ("Sweep", "read_sweep"),
     "model": ("Model", "Verdict", "load_model"),
     "studies.results": ("Build",),
+    "studies.pyspice_part": ("add_to_circuit",),
+    "studies.validation": ("Validation",),
+    "studies.whatif": ("SweepResult",),
     "synth": ("Netlist",),
 }
 

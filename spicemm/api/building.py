@@ -5,7 +5,16 @@ from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
 
-from spicemm.api.choices import AnyPath, BasisName, DialectName, MethodName, StabilityName, WeightingName, chosen
+from spicemm.api.choices import (
+    AnyPath,
+    BasisName,
+    DialectName,
+    MethodName,
+    StabilityName,
+    WeightingName,
+    chosen,
+    listed,
+)
 from spicemm.api.outputs import BUILD_MARK, prepare_results
 from spicemm.api.reading import Data, inspect
 from spicemm.files import write_whole
@@ -83,10 +92,6 @@ def build_files(result: Build, folder: Path, dialect: Dialect) -> dict[Path, str
         folder / "report.html": build_page(result, dialect),
         folder / BUILD_MARK: summary_text(result),
     }
-
-
-def listed(loads: AnyPath | Sequence[AnyPath]) -> tuple[AnyPath, ...]:
-    return tuple(loads) if isinstance(loads, Sequence) and not isinstance(loads, str) else (loads,)
 
 
 def _degrees(degree: int | Sequence[int] | None) -> tuple[int, ...] | None:

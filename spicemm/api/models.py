@@ -18,7 +18,8 @@ from spicemm.model import Array, Model, Verdict, load_model, model_text
 from spicemm.synth import Netlist, SymbolKind, subcircuit, symbol
 
 if TYPE_CHECKING:
-    from skrf import Network, NetworkSet
+    from skrf import Network
+    from skrf.networkSet import NetworkSet
 
 POINTS = 1001
 LOG_BAND = 1e4  # on a wider band, evenly spaced frequencies would leave its lower decades empty
@@ -95,7 +96,8 @@ def evaluate(
 
     Parameters that a point leaves out take their centre. `frequencies` are in hertz; by default they span the band.
     """
-    import skrf
+    from skrf import Frequency, Network
+    from skrf.networkSet import NetworkSet
 
     model = model_of(model)
     hertz = frequency_grid(model) if frequencies is None else np.atleast_1d(np.asarray(frequencies, float))
@@ -104,9 +106,9 @@ def evaluate(
             "These are not frequencies of a network", "Give finite values in hertz that rise from 0 or more"
         )
     if at is not None and not isinstance(at, Mapping):
-        return skrf.NetworkSet([evaluate(model, at=point, frequencies=hertz) for point in at], name=model.name)
-    return skrf.Network(
-        frequency=skrf.Frequency.from_f(hertz, unit="Hz"),
+        return NetworkSet([evaluate(model, at=point, frequencies=hertz) for point in at], name=model.name)
+    return Network(
+        frequency=Frequency.from_f(hertz, unit="Hz"),
         s=model.response(hertz, at),
         z0=np.tile(model.z0, (len(hertz), 1)),
         name=model.name,

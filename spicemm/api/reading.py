@@ -7,7 +7,8 @@ from spicemm.api.choices import AnyPath
 from spicemm.data import Diagnosis, Sweep, describe, diagnose, read_sweep
 
 if TYPE_CHECKING:
-    from skrf import Network, NetworkSet
+    from skrf import Network
+    from skrf.networkSet import NetworkSet
 
 Data: TypeAlias = "AnyPath | Network | NetworkSet | Sweep | Inspection"
 

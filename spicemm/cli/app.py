@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from spicemm import __version__
-from spicemm.cli import building, models
+from spicemm.cli import building, models, studies
 
 # Plain help: formatting it with Rich would double the time that it takes.
 app = typer.Typer(
@@ -35,6 +35,12 @@ def _options(
     """
 
 
-for _command in (building.build, building.inspect, models.certify, models.export):
-    app.command()(_command)
+app.command()(studies.demo)
+app.command()(building.build)
+app.command()(building.inspect)
+app.command()(models.certify)
+app.command()(models.export)
 app.command("eval")(models.evaluate)
+app.command()(studies.validate)
+app.command()(studies.sweep)
+app.command()(studies.characterize)

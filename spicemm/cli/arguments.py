@@ -88,6 +88,7 @@ Loads = Annotated[
     list[str] | None,
     typer.Option(metavar="BENCH", help="A SPICE deck with the part as Xdut, or `open` or `short`. Repeatable."),
 ]
+LoadTol = Annotated[float, number_option("Target for the error under the loads.")]
 Fmin = Annotated[float | None, frequency_option("Leave out lower frequencies.")]
 Fmax = Annotated[float | None, frequency_option("Leave out higher frequencies.")]
 Dialect = Annotated[DialectName, typer.Option(help="The simulator that the subcircuit is written for.")]

@@ -8,7 +8,7 @@ import typer
 import spicemm
 from spicemm.api.choices import BasisName, MethodName, StabilityName, WeightingName
 from spicemm.cli import DONE, MISSED
-from spicemm.cli.arguments import Data, Dialect, Fmax, Fmin, Folder, Json, Loads, number_option
+from spicemm.cli.arguments import Data, Dialect, Fmax, Fmin, Folder, Json, Loads, LoadTol, number_option
 from spicemm.errors import InputError
 
 
@@ -28,7 +28,7 @@ def build(
         Literal["auto", "yes", "no"], typer.Option(help="auto: passive if the data are, up to their noise.")
     ] = "auto",
     load: Loads = None,
-    load_tol: Annotated[float, number_option("Target for the error under the loads.")] = 1e-2,
+    load_tol: LoadTol = 1e-2,
     weighting: Annotated[
         WeightingName | None, typer.Option(help="How loads weight the refit. Default: two-sided where it fits.")
     ] = None,

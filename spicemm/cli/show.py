@@ -9,19 +9,21 @@ from spicemm.model import Model, Verdict
 from spicemm.report import words
 
 if TYPE_CHECKING:
-    from spicemm import Build, Inspection
-    from spicemm.studies.validation import Validation
+    from spicemm import Build, Inspection, Sweep, SweepResult, Validation
 
 _STYLES = {True: "bold green", False: "bold red", None: "bold"}
 
 
-def inspection(found: "Inspection") -> None:
-    sweep = found.sweep
+def data(sweep: "Sweep", verb: str) -> None:
     counts = f"{words.counted(len(sweep.s), 'sample')}, {words.counted(sweep.ports, 'port')}"
     band = f"{len(sweep.frequencies):,} frequencies from {words.band(*sweep.frequencies[[0, -1]])}"
-    say((f"Read {sweep.name}: ", "bold"), f"{counts}, {band}, {words.references(sweep.z0)}")
+    say((f"{verb} {sweep.name}: ", "bold"), f"{counts}, {band}, {words.references(sweep.z0)}")
     for note in sweep.notes:
         say("  ", note)
+
+
+def inspection(found: "Inspection") -> None:
+    data(found.sweep, "Read")
     for finding in found.findings:
         say("  ", ("Finding: ", "yellow"), finding)
 
@@ -82,6 +84,18 @@ def loads(validation: "Validation") -> None:
     for load in validation.loads:
         for notice in load.notices:
             say(f"  {load.name}: {notice}")
+
+
+def runs(result: "SweepResult", folder: Path) -> None:
+    resumed = f", {result.resumed:,} of them from before" if result.resumed else ""
+    say((f"Swept {result.bench.name}: ", "bold"), words.plan(result), resumed)
+    for notice in result.notices:
+        say("  ", notice)
+    table(*words.spread_table(result.measurements or result.statistics))
+    written(folder / "runs.csv", folder / "waveforms", folder / "report.html")
+    if failed := result.failed:
+        first = f"The first is run {failed[0] + 1}: {result.messages[failed[0]].rstrip('.')}"
+        warn(f"{len(failed):,} of {len(result):,} runs did not finish. {first}. runs.csv lists all.", "Missed", "red")
 
 
 def written(*paths: Path) -> None:

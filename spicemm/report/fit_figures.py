@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spicemm.fit.pipeline import data_scale
-from spicemm.model import Array, Parameter
+from spicemm.model import Array, Parameter, on_axis
 from spicemm.report import words
 from spicemm.report.charts import (
     Axis,
@@ -26,6 +26,7 @@ MOST_ENTRIES = 16
 RESPONSE_POINTS = 28_000  # over all curves of the comparison: about 0.9 MB
 EVALUATED_VALUES = 1_500_000  # entries of S that are computed for the errors of the final model
 MOST_MARKERS = 400
+LONGEST_OPTION = 60  # characters
 ERROR_AXIS = Axis("Largest error in S", log=True)
 
 
@@ -56,10 +57,10 @@ def _errors(build: Build) -> tuple[_Errors, _Errors]:
     rows = spread(len(sweep.frequencies), max(200, EVALUATED_VALUES // sweep.ports**2))
     samples = spread(len(sweep.s), min(MOST_MARKERS, EVALUATED_VALUES // (len(rows) * sweep.ports**2)))
     frequencies = sweep.frequencies[rows]
-    fitted = [
-        largest(build.model.response(frequencies, sweep.box.named(sweep.points[sample])), sweep.s[sample, rows])
-        for sample in samples
-    ]
+    final = build.model.rational.evaluate(
+        on_axis(frequencies / build.model.band[1]), sweep.box.to_unit(sweep.points[samples])
+    )
+    fitted = [largest(s, sweep.s[sample, rows]) for sample, s in zip(samples, final, strict=True)]
     everywhere = len(samples) == len(sweep.s) and len(rows) == len(sweep.frequencies)
     return (
         _Errors("Held out of the fit", unseen.samples, sweep.frequencies[unseen.frequencies], np.array(held)),
@@ -89,14 +90,20 @@ def _response(build: Build, errors: _Errors) -> Figure:
         caption += f" Of {sweep.ports**2:,} entries, the {len(entries)} strongest or least accurate are shown."
     names = [f"S{i + 1}{',' if sweep.ports > 9 else ''}{j + 1}" for i, j in entries]
     most, axis, views = min(1200, RESPONSE_POINTS // (len(shown) * len(entries))), frequency_axis(frequencies), []
-    for k in shown:
+    points = [words.point(sweep.box.named(sweep.points[unseen.samples[k]])) for k in shown]
+    brief = max(map(len, points)) <= LONGEST_OPTION
+    for k, point in zip(shown, points, strict=True):
         for name, (i, j) in zip(names, entries, strict=True):
             data, model = sweep.s[unseen.samples[k], rows, i, j], predicted[k, :, i, j]
             gap = abs(model - data)
             note = f"Largest gap {gap.max():.1e}, at {words.quantity(frequencies[gap.argmax()], 'Hz')}"
-            views.append(View(against_data(axis, name, frequencies, data, model, most), note))
-    points = [words.point(sweep.box.named(sweep.points[unseen.samples[k]])) for k in shown]
-    controls = [Control("Sample", points, shown.index(worst), slider=True)] if len(sweep.box) else []
+            views.append(
+                View(
+                    against_data(axis, name, frequencies, data, model, most), note if brief else f"{note}, for {point}"
+                )
+            )
+    options = points if brief else [f"number {unseen.samples[k] + 1}" for k in shown]
+    controls = [Control("Sample", options, shown.index(worst), slider=True)] if len(sweep.box) else []
     return Figure("Model against data", caption, views, [*controls, Control("Entry", names, start)])
 
 

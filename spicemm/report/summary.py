@@ -10,6 +10,7 @@ from spicemm.certify import Certificate
 
 if TYPE_CHECKING:
     from spicemm.studies.results import Build
+    from spicemm.studies.validation import Validation
 
 
 def json_text(document: Mapping[str, Any]) -> str:
@@ -35,6 +36,18 @@ def verdicts(certificate: Certificate) -> dict[str, Any]:
     }
 
 
+def validation(result: "Validation") -> dict[str, Any]:
+    def pick(source: object, names: str) -> dict[str, Any]:
+        return {name: getattr(source, name) for name in names.split()}
+
+    loads = [
+        pick(load, "name error worst_frequency amplification transient notices")
+        | {"operating_point_error": load.operating_point and load.operating_point.error}
+        for load in result.loads
+    ]
+    return pick(result, "error worst_frequency worst_at samples loaded_error notices") | {"loads": loads}
+
+
 def summary_text(build: "Build") -> str:
     """The content of summary.json."""
     model, names = build.model, build.netlist.parameter_names
@@ -49,6 +62,7 @@ def summary_text(build: "Build") -> str:
             "loaded_error": build.loaded_error,
             "loaded_target": build.loaded_target,
             "rounds": [asdict(each) for each in build.rounds],
+            "validation": build.validation and validation(build.validation),
             "method": model.record and model.record.method,
             "ports": model.ports,
             "band": model.band,

@@ -4,12 +4,15 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
+
 from spicemm.certify import Certificate, Witness
 from spicemm.model import Array, Model, Parameter, Verdict
 
 if TYPE_CHECKING:
     from spicemm.studies.results import Build, Round
-    from spicemm.studies.validation import LoadResult, OperatingPoint
+    from spicemm.studies.validation import LoadResult, OperatingPoint, Validation
+    from spicemm.studies.whatif import SweepResult
 
 _PREFIXES = dict(zip(range(-15, 15, 3), ("f", "p", "n", "u", "m", "", "k", "M", "G", "T"), strict=True))
 
@@ -86,12 +89,24 @@ def build_claims(build: "Build") -> list[Claim]:
     detail = f"on {unseen} that the fit did not see; target {build.target:.1e}"
     claims = [Claim("Error", f"{build.error:.1e}", detail, build.error <= build.target)]
     if build.loaded_error is not None and build.loaded_target is not None:
-        detail = f"in the benches; target {build.loaded_target:.1e}"
+        detail = f"in cases that the fit did not see; target {build.loaded_target:.1e}"
         detail += f", plain fit {build.rounds[0].loaded_error:.1e}" if len(build.rounds) > 1 else ""
         claims.append(
             Claim("Loaded error", f"{build.loaded_error:.1e}", detail, build.loaded_error <= build.loaded_target)
         )
     return [*proof_claims(build.model, build.certificate), *claims]
+
+
+def validation_claims(result: "Validation", tol: float, load_tol: float) -> list[Claim]:
+    where = quantity(result.worst_frequency, "Hz") + (f" for {point(result.worst_at)}" if result.worst_at else "")
+    claims = [Claim("Error", f"{result.error:.1e}", f"worst at {where}; target {tol:.1e}", result.error <= tol)]
+    if (loaded := result.loaded_error) is not None:
+        claims.append(Claim("Loaded error", f"{loaded:.1e}", f"target {load_tol:.1e}", loaded <= load_tol))
+    return claims + [
+        Claim("Transient", str(load.transient), f"in {load.name}", load.transient == "bounded")
+        for load in result.loads
+        if load.transient != "not requested"
+    ]
 
 
 def rounds_table(rounds: "Sequence[Round]") -> Table:
@@ -121,7 +136,9 @@ def loads_table(loads: "Sequence[LoadResult]") -> Table:
 def _bias(found: "OperatingPoint | None") -> str:
     if found is None:
         return "none"
-    return "found; no DC data" if found.error is None else f"off by {found.error:.1e}"
+    if found.error is None:
+        return "found; no DC data"
+    return f"off by {found.error:.1e}" if found.error else "as the data"
 
 
 def bias_table(found: "OperatingPoint", most: int = 16) -> Table:
@@ -130,6 +147,21 @@ def bias_table(found: "OperatingPoint", most: int = 16) -> Table:
     kept = sorted((-abs(found.model)).argsort(kind="stable")[:most])
     rows = [[found.quantities[k], *(f"{column[k]:.6g}" for column in columns)] for k in kept]
     return Table(rows, ("At DC", "Model", "Data")[: 1 + len(columns)])
+
+
+def plan(result: "SweepResult") -> str:
+    over = f" over {', '.join(result.parameters)} ({result.plan})" if result.parameters else ""
+    return counted(len(result), "AC run" if result.analysis == "ac" else "transient") + over
+
+
+def spread_table(columns: Mapping[str, Array]) -> Table:
+    """How each quantity is spread over the runs that gave it a value."""
+    rows = []
+    for name, column in columns.items():
+        values = column[np.isfinite(column)]
+        cells = [f"{measure(values):.5g}" if len(values) else "" for measure in (np.min, np.mean, np.max, np.std)]
+        rows.append([name, *cells, f"{len(values):,}"])
+    return Table(rows, ("Quantity", "Least", "Mean", "Greatest", "Standard deviation", "Runs"))
 
 
 def _where(witness: Witness) -> str:

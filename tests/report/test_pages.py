@@ -11,6 +11,8 @@ from spicemm.certify import Witness
 from spicemm.fit.pipeline import Unseen
 from spicemm.model import Box, Model, Parameter, PoleBasis, Rational, Sparse
 from spicemm.report.build_page import build_page
+from spicemm.report.whatif_page import whatif_page
+from spicemm.studies.whatif import Status
 from spicemm.synth import subcircuit
 from tests.filters import BENCH, low_pass, write_sweep
 from tests.models import random_model
@@ -136,3 +138,24 @@ def test_10_parameters_stay_small_and_fit_a_phone(visit, result, rng):
         assert "length_9" in page.locator(f"#{figure} .charts").text_content()
     page.set_viewport_size({"width": 390, "height": 800})
     visit(html)
+
+
+def test_the_what_if_page_overlays_and_counts_the_runs(visit, result, bench, tmp_path):
+    runs = spicemm.sweep(result.model, bench, monte_carlo=60, output=tmp_path / "runs")
+    page = visit((tmp_path / "runs/report.html").read_text())
+    assert "of 60 runs" in page.inner_text("#verdict")
+    assert 40 < len(curves(page, "waveforms")) <= 48
+    page.locator("#waveforms select").last.select_option("rl")
+    assert f"rl={runs.parameters['rl'].max():.6g}" in page.inner_text("#waveforms .legend")
+    assert curves(page, "spread")[0].count("z") == 7  # bars
+    page.locator("#spread select").first.select_option("max v(b)")
+    assert "max v(b)" in page.locator("#spread .charts").text_content()
+    assert f"{runs.measurements['settled'].mean():.5g}" in page.inner_text("#quantities")
+
+
+def test_the_what_if_page_with_one_run_or_none(visit, result, bench, tmp_path):
+    runs = spicemm.sweep(result.model, bench, analysis="ac", output=tmp_path / "runs")
+    page = visit(whatif_page(runs))
+    assert "|v(b)| (dB)" in page.locator("#waveforms .charts").text_content()
+    page = visit(whatif_page(replace(runs, status=(Status.FAILED,), messages=(MARKUP,))))
+    assert f"Run 1 failed: {MARKUP}" in page.inner_text("#verdict")

@@ -5,7 +5,7 @@ const PALETTE = ["#1259a7", "#f2a444", "#8793a1", "#b3261e"];
 const RAMP = [[68, 1, 84], [59, 82, 139], [33, 145, 140], [94, 201, 98], [222, 196, 20]];
 const STROKES = { line: 1.5, wide: 5, thin: 1 };
 const PREFIXES = ["f", "p", "n", "\u00b5", "m", "", "k", "M", "G", "T"];
-const HEIGHT = 270, LEFT = 66, RIGHT = 16, TOP = 8, BOTTOM = 42;
+const HEIGHT = 270, LEFT = 80, RIGHT = 16, TOP = 8, BOTTOM = 42;
 
 function numbers(index) {
   const [offset, text] = page.arrays[index];
@@ -26,11 +26,11 @@ function add(parent, tag, attributes = {}, text = "") {
   return parent.appendChild(node);
 }
 
-function written(value, unit, digits) {
+function written(value, unit, digits, smallest) {
   const power = unit && value ? Math.floor(Math.log10(Math.abs(value)) / 3 + 1e-9) : 0;
   const prefix = PREFIXES[power + 5];
   const rounded = Number((prefix ? value / 1000 ** power : value).toPrecision(digits)), size = Math.abs(rounded);
-  const text = size && (size < 0.01 || size >= 1e5) ? rounded.toExponential().replace("+", "") : String(rounded);
+  const text = size && (size < smallest || size >= 1e5) ? rounded.toExponential().replace("+", "") : String(rounded);
   return unit && value ? `${text} ${prefix ?? ""}${unit}` : text;
 }
 
@@ -46,18 +46,18 @@ function scale([, unit, log], values, start, end, margin, range) {
   const flat = high - low <= 1e-12 * Math.abs(high);
   const room = flat ? (log ? 0.5 : 0.05 * Math.abs(high) || 1) : range ? 0 : margin * (high - low);
   [low, high] = [low - room, high + room];
-  const most = Math.max(3, Math.abs(end - start) / (end > start ? 80 : 36));
+  const most = Math.max(3, Math.abs(end - start) / (end > start ? 66 : 36));
   return {
     at: (value) => start + ((forward(value) - low) / (high - low)) * (end - start),
     value: (pixel) => back(low + ((pixel - start) / (end - start)) * (high - low)),
     ticks: log && high - low > 1 ? decades(low, high, most) : steps(back(low), back(high), most),
-    write: (value, digits = 12) => written(value, unit, digits),
+    write: (value, digits = 12) => written(value, unit, digits, log ? 1e-2 : 1e-4),
   };
 }
 
 function multiples(low, high, step) {
-  const first = Math.ceil(low / step);
-  return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, k) => (first + k) * step);
+  const first = Math.ceil(low / step - 1e-5); // the ends are rounded to single precision
+  return Array.from({ length: Math.floor(high / step + 1e-5) - first + 1 }, (_, k) => (first + k) * step);
 }
 
 function steps(low, high, most) {
@@ -69,7 +69,7 @@ function decades(low, high, most) {
   const factors = high - low < most / 2.5 ? [1, 2, 5] : high - low < most / 2 ? [1, 3] : [1];
   return multiples(low - 1, high, Math.ceil((high - low) / most))
     .flatMap((power) => factors.map((factor) => factor * 10 ** power))
-    .filter((value) => Math.log10(value) >= low && Math.log10(value) <= high);
+    .filter((value) => Math.log10(value) > low - 1e-5 && Math.log10(value) < high + 1e-5);
 }
 
 function drawLegend(box, chart, series) {

@@ -1,0 +1,48 @@
+"""The whole job on a built-in example."""
+
+from pathlib import Path
+
+from spicemm.api.building import build
+from spicemm.api.choices import DEMO_FOLDER, AnyPath
+from spicemm.api.outputs import BUILD_MARK
+from spicemm.api.simulating import characterize, sweep
+from spicemm.errors import InputError
+from spicemm.files import prepare_folder, write_whole
+from spicemm.progress import Progress, silent
+from spicemm.studies.results import Build
+from spicemm.studies.whatif import SweepResult
+from spicemm.studies.whatif.journal import JOURNAL
+
+CIRCUIT, BENCH, DATA, RUNS = "link.cir", "link_bench.cir", "link", "whatif"
+_RESULTS = (CIRCUIT, BENCH, DATA, RUNS, "link.lib", "link.json", BUILD_MARK, "report.html")
+_MARK = ".spicemm-demo"
+
+
+def demo(*, output: AnyPath = DEMO_FOLDER, progress: Progress = silent) -> tuple[Build, SweepResult]:
+    """Simulate a link of two vias and a trace, build its part for a driver and a receiver, and sweep its length."""
+    _claim(folder := Path(output))
+    data = characterize(
+        folder / CIRCUIT,
+        output=folder / DATA,
+        vary={"length": "8m:14m:9", "stub": "0.5m:2m:7"},
+        frequencies="10meg:12g:200",
+        progress=progress,
+    )
+    built = build(data, output=folder, loads=[folder / BENCH], progress=progress)
+    runs = sweep(built.model, folder / BENCH, output=folder / RUNS, vary={"length": "8m:14m:8"}, progress=progress)
+    return built, runs
+
+
+def _claim(folder: Path) -> None:
+    """Put the circuits into a folder where nothing would be replaced but an earlier demo."""
+    prepare_folder(folder)
+    for name in () if (folder / _MARK).exists() else _RESULTS:
+        if (folder / name).exists():
+            raise InputError(f"The demo would replace {name}, which it did not write", "Give a new folder", folder)
+    package = Path(__file__).parents[1]
+    # A wheel has the circuits inside the package, a checkout beside it.
+    netlists = package / "netlists" if (package / "netlists").is_dir() else package.parent / "netlists"
+    files = {folder / _MARK: b""} | {folder / name: (netlists / name).read_bytes() for name in (CIRCUIT, BENCH)}
+    if (journal := folder / RUNS / JOURNAL).exists():
+        files[journal] = b""  # another version's model would differ, so its runs are not resumed
+    write_whole(files)
