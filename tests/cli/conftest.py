@@ -54,3 +54,11 @@ def demo(tmp_path_factory, request):
             assert done.returncode == 0, done.stdout + done.stderr
             log.write(printed := done.stdout)
     return SimpleNamespace(folder=shared / "spicemm-demo", printed=printed)
+
+
+@pytest.fixture
+def after_demo(demo, tmp_path, monkeypatch):
+    """The current folder, as `spicemm demo` leaves it."""
+    shutil.copytree(demo.folder, tmp_path / demo.folder.name)
+    monkeypatch.chdir(tmp_path)
+    return tmp_path

@@ -60,7 +60,7 @@ def test_export_with_numbers_pins_and_symbols(command, here):
     text = (here / "lt/lp.sub").read_text()
     assert ".subckt filter p1 ref1 p2 ref2\n" in text
     assert "{" not in text
-    assert "noiseless" in text
+    assert text == spicemm.export("out/filter.json", dialect="ltspice", at={"c": 1.5e-12}, port_references=True).text
     assert "ModelFile lp.sub" in (here / "lt/lp.asy").read_text()
     assert "4=ref2" in (here / "lt/lp.kicad_sym").read_text()
 

@@ -1,0 +1,73 @@
+import inspect
+import pkgutil
+import sys
+
+import numpy as np
+import pytest
+import skrf
+from skrf.networkSet import NetworkSet
+
+import spicemm
+from tests.filters import CAPACITANCES, FREQUENCIES, low_pass
+
+
+def networks():
+    frequency = skrf.Frequency.from_f(FREQUENCIES, unit="Hz")
+    each = (skrf.Network(frequency=frequency, s=low_pass(FREQUENCIES, c), params={"c": c}) for c in CAPACITANCES)
+    return NetworkSet(list(each), name="filter")
+
+
+def test_every_public_name_exists_and_is_documented():
+    modules = {module.name for module in pkgutil.iter_modules(spicemm.__path__)}
+    assert not modules & set(spicemm.__all__)  # importing the module would hide the function
+    for name in spicemm.__all__:
+        value = getattr(spicemm, name)
+        assert value.__doc__
+        assert getattr(sys.modules[value.__module__], name) is value
+    with pytest.raises(AttributeError):
+        _ = spicemm.bild
+
+
+def test_options_are_keyword_only():
+    for function in filter(inspect.isfunction, (getattr(spicemm, name) for name in spicemm.__all__)):
+        options = [each for each in inspect.signature(function).parameters.values() if each.default is not each.empty]
+        assert all(each.kind is each.KEYWORD_ONLY for each in options), function
+
+
+def test_networks_in_and_networks_out(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    stages = []
+    result = spicemm.build(networks(), tol=1e-4, progress=lambda stage, share: stages.append(stage))
+    assert result.met
+    assert any("ngspice" in stage for stage in stages)
+    assert not list(tmp_path.iterdir())
+    values = np.linspace(1.1e-12, 1.9e-12, 4)
+    between = spicemm.evaluate(result.model, at=[{"c": c} for c in values], frequencies=FREQUENCIES[1:] - 1e7)
+    for network, c in zip(between, values, strict=True):
+        assert network.params == {"c": c}
+        assert abs(network.s - low_pass(network.f, c)).max() < 1e-4
+    assert spicemm.read_sweep(between).points[:, 0].tolist() == values.tolist()
+    assert spicemm.validate(result.model, networks()).error < 1e-4
+
+
+def test_a_saved_model_is_the_same_model(here):
+    model = spicemm.load_model("out/filter.json")
+    spicemm.save_model(model, "copy/m.json")
+    assert np.array_equal(spicemm.evaluate("copy/m.json").s, spicemm.evaluate(model).s)
+    assert spicemm.prove("copy/m.json").passivity is spicemm.Verdict.PROVED
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: spicemm.build("filter", method="magic"),
+        lambda: spicemm.build("filter", dialect="magic"),
+        lambda: spicemm.evaluate("out/filter.json", frequencies=[2e9, 1e9]),
+        lambda: spicemm.evaluate("out/filter.json", frequencies=[]),
+        lambda: spicemm.export("out/filter.json", output="out/filter.json"),
+        lambda: spicemm.validate("out/filter.json", "filter", seed=-1),
+    ],
+)
+def test_bad_arguments_raise_input_errors(here, call):
+    with pytest.raises(spicemm.InputError):
+        call()
