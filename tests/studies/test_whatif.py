@@ -249,11 +249,21 @@ def test_a_process_pool_and_one_that_was_shut_down(sweep):
         sweep(executor=executor)
 
 
-def test_a_dask_cluster(sweep):
+def cluster_of(workers):
     distributed = pytest.importorskip("distributed")
     local = {"host": "127.0.0.1", "protocol": "tcp", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(
-        n_workers=1, threads_per_worker=2, scheduler_kwargs={"dashboard": False}, **local
-    ) as cluster:
+    return distributed.LocalCluster(
+        n_workers=workers, threads_per_worker=2, scheduler_kwargs={"dashboard": False}, **local
+    )
+
+
+def test_a_dask_cluster(sweep):
+    with cluster_of(1) as cluster:
         assert_delays(sweep(executor=None, scheduler=cluster.scheduler_address), 6)
         assert cluster.scheduler.n_tasks == 6
+
+
+def test_a_dask_cluster_without_workers(sweep, monkeypatch):
+    monkeypatch.setattr("spicemm.studies.whatif.runner.WORKER_LIMIT", 0.2)
+    with cluster_of(0) as cluster, pytest.raises(InputError, match="no workers"):
+        sweep(executor=None, scheduler=cluster.scheduler_address)

@@ -15,6 +15,7 @@ from spicemm.studies.whatif.result import Status, Waveform, waveform_text
 QUEUED_PER_WORKER = 3  # keeps workers busy while results are written, and bounds what is held in memory
 UNKNOWN_WORKERS = 32  # assumed of a caller's executor, which does not tell its size
 CONNECT_LIMIT = 10  # seconds
+WORKER_LIMIT = 30  # seconds; a cluster that was just started needs a moment
 _RESUME = "Run the sweep again; it resumes where it stopped"
 
 _worker = threading.local()
@@ -148,7 +149,7 @@ def _dask_pool(address: str) -> Iterator[Pool]:
         raise InputError(f"No Dask scheduler answers at {address!r}", remedy) from problem
     with client:
         try:
-            client.wait_for_workers(1, timeout=CONNECT_LIMIT)
+            client.wait_for_workers(1, timeout=WORKER_LIMIT)
         except TimeoutError as problem:
             remedy = f"Start one with `dask worker {address}`"
             raise InputError(f"The Dask scheduler at {address!r} has no workers", remedy) from problem
