@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 _WORTH = 0.85  # a larger model must bring the unseen cost, less the noise's, below this share
 _PATIENCE = 3  # moves without such a gain
 _ROUGH = 1e-3  # of the data's power: above this cost the linearised estimates say little
+_HOPELESS = 0.2  # of the data's power
 _SOME_POLES = 0.1
 _POLE_LIMITED = 0.4  # share of the cost that no term could remove
 
@@ -98,7 +99,8 @@ class Search:
                 best, miss, cost, idle, failed = current, new_miss, new_cost, 0, ""
             else:
                 idle, failed = idle + (0.3 if rough and current.cost < 0.95 * before.cost else 1), move
-        return best.model
+        # If nothing predicts the held-out samples, the largest model at least follows those that it saw.
+        return current.model if cost > _HOPELESS * power and current.cost < best.cost else best.model
 
     def _enlarged(self, current: Iterate, rough: bool, failed: str) -> tuple[str, Rational | None]:
         seen, model, step = self.judge.seen, current.model, current.step(newton=True)

@@ -20,6 +20,7 @@ from spicemm.fit.weights import automatic_weights, reaches_dc
 from spicemm.model import Array, Model, Rational, Record, Sparse, on_axis
 
 _ATTEMPTS = 3
+_GAIN = 0.7  # an error has clearly changed once it is below this share of another
 _DECAY_ROOM = 4.0
 _LEAST_FREQUENCIES = 5
 
@@ -110,25 +111,27 @@ def fit_sweep(
     with threadpool_limits(1):
         problem = pose(sweep, diagnosis, job.options, loads)
         estimator, split = estimator_for(problem, job), holdout.split(problem)
-        judge = Judge(split.seen(problem), split.unseen(problem), AIM)
-        target, best = job.options.tol or ACCEPTED_ERROR, None
+        best, aim = None, AIM
         for _ in range(_ATTEMPTS):
             job.progress("Choosing the orders", None)
-            tested = estimator.search(judge, start)
-            if best and _size(tested) == _size(best.tested):
-                break
-            fit = _complete(sweep, problem, split, judge, estimator, tested, job)
+            judge = Judge(split.seen(problem), split.unseen(problem), aim)
+            fit = _complete(sweep, problem, split, judge, estimator, estimator.search(judge, start), job)
+            stalled = best is not None and fit.error > _GAIN * best.error
             best = fit if best is None or fit.error < best.error else best
-            # Only if the search met its aim and passivity then spoiled it can a larger model help.
-            if best.error <= target or fit.error_before_passivity > 0.9 * fit.error or job.hurry():
+            if stalled or job.hurry() or not _spoiled(best, job.options):
                 break
-            judge, start = replace(judge, aim=min(judge.aim, judge(tested)[0] * judge.aim) / 3), tested
+            # The search bought accuracy with gain that passivity took back. Search again, knowing that price.
+            restraint = np.sqrt(problem.cost(fit.model.rational) / sweep.ports)
+            problem, aim, start = replace(problem, restraint=restraint), _GAIN * aim, None
     assert best is not None
     return best
 
 
-def _size(model: Rational) -> tuple[int, int, int]:
-    return model.basis.order, model.numerator_basis.size, model.denominator_basis.size
+def _spoiled(fit: Fit, options: Options) -> bool:
+    """Whether passivity made the fit miss its target, or cost it much on the way to the default aim."""
+    if fit.error_before_passivity <= (options.tol or ACCEPTED_ERROR) < fit.error:
+        return True
+    return fit.error > (options.tol or SEARCH_TOLERANCE) and fit.error_before_passivity < _GAIN * fit.error
 
 
 def _complete(

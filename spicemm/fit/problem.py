@@ -62,6 +62,7 @@ class Problem:
     ceiling: float  # the gain that the model should keep below outside the band
     metric: Array | None = None  # (M, K, g, g)
     balance: float = 0.0
+    restraint: float = 0.0  # the least weight of the pull on the gain outside the band
     dc: float = -1.0  # the frequency, if any, whose weight is DC_BOOST times what its tolerance asks for
 
     def samples(self, which: Array) -> "Problem":

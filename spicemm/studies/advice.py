@@ -56,7 +56,8 @@ def _remedy_in_data(build: Build, findings: dict[Kind, str]) -> str:
     between = build.error * data_scale(sweep) > _BETWEEN_SAMPLES * gaps.max()
     faults = [findings[Kind.DOUBTFUL_DC]] if Kind.DOUBTFUL_DC in findings and row == 0 else []
     faults += [findings[Kind.LONG_DELAY]] if Kind.LONG_DELAY in findings else []
-    faults += [findings[Kind.NON_PASSIVE]] if Kind.NON_PASSIVE in findings and build.diagnosis.reciprocal else []
+    if Kind.NON_PASSIVE in findings and build.diagnosis.reciprocal and build.diagnosis.gain - 1 > build.error / 3:
+        faults.append(findings[Kind.NON_PASSIVE])
     few = len(sweep.box) and coarse(sweep.box.to_unit(sweep.points), model.rational)
     if len(sweep.box) and (between or few or Kind.COARSE in findings):
         points = "; ".join(_point(build, point) for point in build.diagnosis.next_points[:4])
