@@ -9,19 +9,35 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from spicemm.certify import prove_stable
+from spicemm.certify import Outcome, prove_passive, prove_stable
 from spicemm.certify.search import local_peaks, spread_points, telling_frequencies
 from spicemm.fit.guard import least_damping
 from spicemm.fit.least_squares import Step, backward, forward
 from spicemm.fit.options import Stability
 from spicemm.fit.qp import multipliers
-from spicemm.model import Array, Rational, on_axis
+from spicemm.model import Array, Rational, Sparse, on_axis
 
 FLOOR = 0.1  # of the ratio's real part: a pole may lose no more than this factor of its damping in one step
-_POSITIVE_FLOOR = 0.02  # of Re D, whose mean is 1
+POSITIVE_FLOOR = 0.02  # of Re D, whose mean is 1
+_KEPT = 0.7  # share of a floor that a point must keep; cuts ask for all of it, so that the rounds end
 _ROUNDS = 10
 _NEW_CUTS = 150
 _BUDGET = 3e7  # an iterate that is harder to prove than this is too near the edge to be worth it
+
+
+def prove_positive_real(model: Rational, budget: float = 10 * _BUDGET) -> Outcome:
+    """Re D > 0 at every frequency and in the whole box. For any c > 0 that is the same as |c - D| < |c + D|."""
+    basis, level = model.denominator_basis, np.zeros_like(model.denominator)
+    level[:, 0] = ~basis.exponents.any(1) if isinstance(basis, Sparse) else 1
+    reflected = (level - model.denominator)[:, :, None, None]
+    return prove_passive(Rational(model.basis, basis, basis, reflected, level + model.denominator), budget, 8)
+
+
+def cheapest_step(factor: Array, free: Array, rows: Array, lack: Array) -> tuple[Array, Array]:
+    """The d with rows d >= lack that is nearest to `free` in the norm |factor' d|, and the cuts' multipliers."""
+    normals = forward(factor, rows.T)
+    weights = multipliers(normals.T @ normals, lack - rows @ free)
+    return free + backward(factor, normals @ weights)[:, 0], weights
 
 
 @dataclass
@@ -40,13 +56,24 @@ class Stabilizer:
         self.cuts = np.zeros((0, 1 + self.dimension))
 
     def safe(self, model: Rational, before: Rational) -> bool:
-        """Proved stable, with no pole nearer the axis than the data can justify, unless it was so before."""
+        """Proved stable, and positive real if that is asked for.
+
+        No pole may be nearer the axis than the data can justify, unless it was so before.
+        """
         if (room := self._room(model)) < 1 and room < 0.5 * self._room(before):
             return False
         outcome = prove_stable(model, _BUDGET)
-        for _, unit in outcome.violations + outcome.doubts:
-            self.watched = np.r_[self.watched, unit[None]]
+        if outcome.proved and self.kind is Stability.POSITIVE_REAL:
+            outcome = prove_positive_real(model)
+        for omega, unit in outcome.violations + outcome.doubts:
+            self._suspect(omega, unit)
         return outcome.proved
+
+    def _suspect(self, omega: float, unit: Array) -> None:
+        """Learn from the place where a proof failed."""
+        self.watched = np.r_[self.watched, unit[None]]
+        if self.kind is Stability.POSITIVE_REAL:
+            self.cuts = np.r_[self.cuts, np.r_[omega, unit][None]]
 
     def admits(self, model: Rational, before: Rational) -> bool:
         """Whether a step made without this stabilizer's cuts may stand."""
@@ -61,33 +88,34 @@ class Stabilizer:
     def advance(self, step: Step, damping: float) -> Rational:
         """The model after the best damped step that is proved stable."""
         factor, free = step.reduced.damped(damping)
-
-        def moved(d: Array) -> Rational:
-            return replace(step.model, denominator=step.denominator(d))
-
-        if self.kind is Stability.MOVING and self.safe(moved(free), step.model):
+        if self.kind is Stability.MOVING and self.safe(moved(step, free), step.model):
             return step.take(free)
         if not self.look_behind:
             self.cuts = self.cuts[:0]
         d, poles = free, step.model.poles(self.watched)
         for _ in range(_ROUNDS):
-            fresh = self._violations(step.model, poles, moved(d))
+            fresh = self._violations(step.model, poles, moved(step, d))
             if not len(fresh):
-                if self.safe(moved(d), step.model):
+                if self.safe(moved(step, d), step.model):
                     return step.take(d)
                 if len(poles) == len(self.watched):
                     break
                 poles = step.model.poles(self.watched)
-                continue
+                if self.kind is Stability.MOVING:
+                    continue
             self.cuts = np.r_[self.cuts[-4 * _NEW_CUTS :], fresh]
             d = self._constrained(step, factor, free)
-        return step.take(next((d / 2**k for k in range(5) if self.safe(moved(d / 2**k), step.model)), None))
+        return self.shortened(step, d)
+
+    def shortened(self, step: Step, d: Array) -> Rational:
+        """The model after as much of the step d as is safe. If none of it is, only N moves."""
+        return step.take(next((d / 2**k for k in range(5) if self.safe(moved(step, d / 2**k), step.model)), None))
 
     def _reference(self, model: Rational, poles: Array, omega: Array, unit: Array) -> tuple[Array, Array]:
         """phi / D_reference and the floor of the ratio, at frequencies (W, K) of points with these poles."""
         phi = model.basis.evaluate(on_axis(omega))
         if self.kind is Stability.POSITIVE_REAL:
-            return phi, np.full(omega.shape, _POSITIVE_FLOOR)
+            return phi, np.full(omega.shape, POSITIVE_FLOOR)
         distance = abs(on_axis(np.minimum(omega, 1e12))[:, :, None] - poles[:, None, :]).min(2)
         floor = np.clip(least_damping(self.band, omega) / distance, FLOOR, 0.95)
         return phi / (phi @ model.denominator_at(unit)[:, :, None]), floor
@@ -97,22 +125,27 @@ class Stabilizer:
         landmarks = poles if self.kind is Stability.MOVING else np.tile(model.basis.fractions()[0], (len(unit), 1))
         omega = np.sort(np.column_stack([telling_frequencies(landmarks), abs(candidate.poles(unit).imag)]), 1)
         features, floor = self._reference(model, poles, omega, unit)
-        lack = 0.7 * floor - (features @ candidate.denominator_at(unit)[:, :, None])[:, :, 0].real
+        lack = _KEPT * floor - (features @ candidate.denominator_at(unit)[:, :, None])[:, :, 0].real
         rows, columns = np.nonzero(local_peaks(lack) & (lack > 0))
         worst = np.argsort(-lack[rows, columns])[:_NEW_CUTS]
         return np.column_stack([omega[rows, columns], unit[rows]])[worst]
 
-    def _constrained(self, step: Step, factor: Array, free: Array) -> Array:
+    def _conditions(self, model: Rational) -> tuple[Array, Array, Array]:
+        """The cuts as eta (C, L'), real phi (C, n) and floors (C,): eta . denominator . phi >= floor."""
         omega, unit = self.cuts[:, :1], self.cuts[:, 1:]
         points, which = np.unique(unit, axis=0, return_inverse=True)
-        features, floor = self._reference(step.model, step.model.poles(points)[which.ravel()], omega, unit)
-        features = features[:, 0].real
-        rows = (step.functions(unit)[1][:, :, None] * (features @ step.blocks.change)[:, None, :]).reshape(
-            len(unit), -1
-        )
-        lack = floor[:, 0] - (features * step.model.denominator_at(unit)).sum(1) - rows @ free
-        normals = forward(factor, rows.T)
-        weights = multipliers(normals.T @ normals, lack)
+        features, floor = self._reference(model, model.poles(points)[which.ravel()], omega, unit)
+        return model.denominator_basis.evaluate(unit), features[:, 0].real, floor[:, 0]
+
+    def _constrained(self, step: Step, factor: Array, free: Array) -> Array:
+        eta, phi, floor = self._conditions(step.model)
+        lack = floor - (eta @ step.model.denominator * phi).sum(1)
+        d, weights = cheapest_step(factor, free, step.denominator_rows(eta, phi), lack)
         # When memory runs short, the cuts that bind are the last to be forgotten.
         self.cuts = self.cuts[np.argsort(weights > 0, kind="stable")]
-        return np.asarray(free + backward(factor, normals @ weights)[:, 0])
+        return d
+
+
+def moved(step: Step, d: Array) -> Rational:
+    """The step's model with only D changed, which is all that stability depends on."""
+    return replace(step.model, denominator=step.denominator(d))
