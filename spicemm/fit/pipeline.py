@@ -12,7 +12,7 @@ from spicemm.fit import holdout
 from spicemm.fit.estimator import AIM, Estimator, Job, Judge, drift
 from spicemm.fit.load_metric import LoadMetric
 from spicemm.fit.methods import estimator_for
-from spicemm.fit.options import ACCEPTED_ERROR, SEARCH_TOLERANCE, Method, Options
+from spicemm.fit.options import ACCEPTED_ERROR, SEARCH_TOLERANCE, Method, Options, Stability
 from spicemm.fit.problem import RMS_SHARE, Entries, Problem
 from spicemm.fit.resources import MOST_POLES, check_memory
 from spicemm.fit.terms import terms_of, with_terms
@@ -172,9 +172,10 @@ def _largest_error(sweep: Sweep, problem: Problem, model: Rational) -> float:
 def _between_planes(problem: Problem, estimator: Estimator, model: Rational, judge: Judge, job: Job) -> float:
     """What a coarse grid's held-out points cannot show: an allowance for the error between its planes."""
     worst = 0.0
-    if job.options.poles and job.options.method is Method.PSK and holdout.coarse_axes(problem.unit, model, spare=1):
-        # Poles that were asked for may be spare ones; a model without them shows whether they bend this one.
-        lean = estimator_for(problem, replace(job, options=replace(job.options, poles=None))).search(judge, None)
+    plain = replace(job.options, poles=None, method=Method.PSK, stability=Stability.MOVING)
+    if job.options != plain and holdout.coarse_axes(problem.unit, model, spare=1):
+        # Poles that the user or a method asked for may be spare; a model without them shows whether they bend this one.
+        lean = estimator_for(problem, replace(job, options=plain)).search(judge, None)
         worst = drift(problem, lean, model, room=1) if lean.basis.order < model.basis.order else 0.0
     for axis in holdout.coarse_axes(problem.unit, model, spare=0) if isinstance(model.numerator_basis, Sparse) else ():
         # The highest degree only interpolates. Continue the fall of the error over the two degrees below it.
