@@ -10,6 +10,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from spicemm.errors import InputError, SimulatorError, SpicemmError
+from spicemm.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from spicemm.api.building import build
@@ -26,7 +27,6 @@ if TYPE_CHECKING:
     from spicemm.studies.whatif import SweepResult
     from spicemm.synth import Netlist
 
-__version__ = "0.1.0"
 __all__ = [
     "Build",
     "Certificate",

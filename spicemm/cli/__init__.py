@@ -39,7 +39,7 @@ def run(words: Sequence[str]) -> int:
 
     try:
         status = app(one_value_each(words) or ["--help"], prog_name="spicemm", standalone_mode=False) or DONE
-        message = "Interrupted. Earlier results are as they were." if status == INTERRUPTED else ""
+        message = "Interrupted. No file is left half written." if status == INTERRUPTED else ""
     except typer.TyperException as problem:
         command = getattr(getattr(problem, "ctx", None), "command_path", "spicemm")
         cause = " ".join(problem.format_message().split())

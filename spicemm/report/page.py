@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from spicemm import __version__
 from spicemm.model import Array
 from spicemm.report import words
 from spicemm.report.charts import Chart, Figure
+from spicemm.version import __version__
 
 
 @cache

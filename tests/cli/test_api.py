@@ -5,9 +5,11 @@ import sys
 import numpy as np
 import pytest
 import skrf
+import typer
 from skrf.networkSet import NetworkSet
 
 import spicemm
+from spicemm.cli.app import app
 from tests.filters import CAPACITANCES, FREQUENCIES, low_pass
 
 
@@ -71,3 +73,11 @@ def test_a_saved_model_is_the_same_model(here):
 def test_bad_arguments_raise_input_errors(here, call):
     with pytest.raises(spicemm.InputError):
         call()
+
+
+def test_commands_and_functions_have_the_same_defaults():
+    for name in ("build", "validate", "sweep", "characterize", "export"):
+        function = inspect.signature(getattr(spicemm, name)).parameters
+        for option in typer.main.get_command(app).commands[name].params:
+            if option.name in function and not option.required and option.name not in ("passive", "z0"):
+                assert option.default == function[option.name].default, (name, option.name)
