@@ -1,4 +1,4 @@
-"""The demo, the examples, and the demo's part against the circuit that it came from."""
+"""The demo, the examples, and a part against the circuit that it came from."""
 
 import csv
 import json
@@ -55,12 +55,13 @@ def test_the_demo_replaces_nothing_of_the_users(command, here):
 
 
 def test_a_clamped_transient_equals_the_original_circuits(demo):
-    assert abs(spicemm.read_sweep(demo.folder / "link").points - list(UNSEEN.values())).min() > 5e-5
+    # The clamp sharpens the edges beyond the demo's 12 GHz, and a model knows only the band of its data.
+    vary = {"length": "8m:14m:9", "stub": [UNSEEN["stub"]]}
+    data = spicemm.characterize(demo.folder / "link.cir", vary=vary, frequencies="10meg:20g:200")
+    assert abs(data.points - UNSEEN["length"]).min() > 1e-4
+    libraries = (demo.folder / "link.cir").read_text(), spicemm.build(data).netlist.text
     with Simulator() as simulator:
-        original, model = (
-            simulator.run(CLAMPED.format(library=(demo.folder / file).read_text(), **UNSEEN)).tran
-            for file in ("link.cir", "link.lib")
-        )
+        original, model = (simulator.run(CLAMPED.format(library=library, **UNSEEN)).tran for library in libraries)
     assert 0.7 < abs(original["v(rx)"]).max() < 1.5  # the diodes conduct
     for probe in ("v(tx)", "v(rx)"):
         gap = np.interp(original["time"], model["time"], model[probe]) - original[probe]

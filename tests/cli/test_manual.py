@@ -1,6 +1,6 @@
 """Run what README.md and docs/ show.
 
-Each page starts in a new folder in which `spicemm demo` has run, and its blocks run in order:
+Each page starts in a folder where `spicemm demo` has run, beside a copy of netlists/. Its blocks run in order:
 
 - In an `sh` block, each line that starts with `spicemm` or `ngspice` must succeed. Other lines are not run.
 - `python` blocks share one namespace.
@@ -10,6 +10,7 @@ Each page starts in a new folder in which `spicemm demo` has run, and its blocks
 
 import re
 import shlex
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -39,6 +40,7 @@ def steps(page):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if any(steps(page))], ids=lambda page: page.name)
 def test_what_a_page_shows_runs(page, after_demo, command):
+    shutil.copytree(ROOT / "netlists", "netlists")
     namespace = {}
     for kind, step in steps(page):
         if kind == "file":
