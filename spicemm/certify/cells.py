@@ -9,6 +9,7 @@ import numpy as np
 from spicemm.model import Array, PoleBasis
 
 CLEARANCE = 3.0  # half-widths between a cell and the nearest pole: each further node then gains a factor of 6
+_REACH = 1e100  # for poles within this factor of the band, no step of `majorants` underflows to a false bound
 _MOST_HALVINGS = 1000  # the exponent range of a double
 
 
@@ -50,6 +51,11 @@ class Cells:
             return np.where(self.inverted, 1 / point[:, 0], point[:, 0]), point[:, 1:]
 
 
+def within_reach(basis: PoleBasis) -> bool:
+    """Whether the bounds of this module hold for these poles."""
+    return bool((-basis.poles.real > 1 / _REACH).all() and (abs(basis.poles) < _REACH).all())
+
+
 def cover(basis: PoleBasis, dimension: int) -> Cells:
     """Cells that cover all frequencies over the whole box, each well clear of every basis pole."""
     # Turning over above all resonances keeps 1 - x Im q free of cancellation.
@@ -88,7 +94,7 @@ def basis_at_nodes(basis: PoleBasis, cells: Cells, nodes: Array) -> Array:
 
 
 def majorants(basis: PoleBasis, cells: Cells, sizes: Array, count: int) -> Array:
-    """E[b, k] >= h^k |f^(k)(x)| / k! on cell b of half-width h, for k <= count, if f = sum c_n phi_n, |c_n| <= sizes."""
+    """E[b, k] >= h^k |f^(k)(x)| / k! on cell b of half-width h, k <= count, for f = sum c_n phi_n, |c_n| <= sizes."""
     poles, residues = basis.fractions()
     weights = abs(residues) @ sizes
     distance, ratio = _nearness(poles, cells)

@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
-from spicemm.certify.claims import GAIN_NOISE
 from spicemm.certify.proofs import prove_passive, prove_stable
-from spicemm.certify.search import climb, highest_gain, rightmost_pole, spread_points
 from spicemm.certify.subdivision import Outcome
+from spicemm.certify.witnesses import excess_gain, unstable_pole
 from spicemm.model import Array, Model, Verdict
+
+_OUT_OF_RANGE = (OverflowError, np.linalg.LinAlgError)  # a model that doubles cannot evaluate yields no witness
 
 
 @dataclass(frozen=True)
@@ -52,25 +54,19 @@ def certify(model: Model, passivity: bool = True, done: Outcome | None = None) -
 
 
 def _unstable_pole(model: Model, outcome: Outcome) -> Witness | None:
-    rational = model.rational
-    suspects = np.array([unit for _, unit in outcome.violations + outcome.doubts])
-    suspects = suspects.reshape(len(suspects), rational.dimension)
-    # The proof stops where a pole meets the axis; the unstable side is nearby.
-    steps = np.kron(np.r_[np.eye(rational.dimension), -np.eye(rational.dimension)], np.logspace(-8, -1, 8)[:, None])
-    nearby = [np.clip(unit + steps, 0, 1) for unit in suspects]
-    pole, unit = rightmost_pole(rational, np.concatenate([suspects, *nearby, spread_points(rational.dimension, 500)]))
-    return _witness(model, abs(pole.imag), unit, 2 * math.pi * model.band[1] * pole.real) if pole.real >= 0 else None
+    with np.errstate(all="ignore"), suppress(*_OUT_OF_RANGE):
+        if found := unstable_pole(model.rational, outcome):
+            pole, unit = found
+            return _witness(model, abs(pole.imag), unit, 2 * math.pi * model.band[1] * pole.real)
+    return None
 
 
 def _excess_gain(model: Model, outcome: Outcome) -> Witness | None:
-    with np.errstate(all="ignore"):
-        found = [] if outcome.violations else [highest_gain(model.rational)]
-        if starts := outcome.violations + outcome.doubts:
-            omega, unit = map(np.array, zip(*starts, strict=True))
-            omega, unit, gain = climb(model.rational, omega, unit, np.zeros_like, rounds=24)
-            found.append((float(gain.max()), float(omega[gain.argmax()]), unit[gain.argmax()]))
-    peak, frequency, point = max(found, key=lambda entry: entry[0])
-    return _witness(model, frequency, point, peak) if peak > 1 + GAIN_NOISE else None
+    with np.errstate(all="ignore"), suppress(*_OUT_OF_RANGE):
+        if found := excess_gain(model.rational, outcome):
+            gain, omega, unit = found
+            return _witness(model, omega, unit, gain)
+    return None
 
 
 def _witness(model: Model, omega: float, unit: Array, value: float) -> Witness:

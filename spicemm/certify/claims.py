@@ -11,8 +11,8 @@ import numpy as np
 
 from spicemm.certify.cells import Cells, majorants
 from spicemm.certify.hermitian import gains
-from spicemm.certify.polynomials import EPS
-from spicemm.model import Array, Bernstein, Gaussian, ParameterBasis, Rational, on_axis
+from spicemm.certify.polynomials import EPS, UNDERFLOW
+from spicemm.model import Array, Bernstein, Gaussian, ParameterBasis, Rational, Sparse, on_axis
 
 GAIN_NOISE = 1e-12  # a computed gain this close above 1 may be rounding, and is no witness
 _EIGENPROBLEMS = 6  # per batch; near a crossing about every second point is unstable
@@ -41,6 +41,16 @@ class Part:
             own = sum(4 * degree if isinstance(basis, Bernstein) else 3 * degree**2 for degree in basis.degrees)
         return float(EPS * (self.coefficients.shape[1] + basis.size + own + 12))
 
+    def at(self, unit: Array) -> tuple[Array, Array]:
+        """At points (M, d): coefficients of phi (M, size, C), and errors (M, size) that cover the sum over phi too."""
+        values = self.basis.evaluate(unit)
+        if isinstance(self.basis, Sparse):
+            shares = np.ones_like(values)
+        else:  # Positive functions have relative errors; that of an exponential grows with its argument.
+            shares = values * (1 - np.log(np.maximum(values, 1e-300)))
+        errors = self.rounding * shares @ np.linalg.norm(self.coefficients, axis=2)
+        return np.tensordot(values, self.coefficients, 1), errors + UNDERFLOW
+
     def in_frequency(self, phi: Array) -> Array:
         """The sum over phi (B, X, size), leaving the parameter terms: real (2, C, B, X, L)."""
         parts = np.stack([phi.real, phi.imag])
@@ -56,35 +66,40 @@ class Claim:
     def parts(self) -> tuple[Part, ...]:
         """D and, for passivity, N, scaled by a power of two that keeps their squares clear of underflow."""
         model = self.rational
-        scale = 2.0 ** -int(np.frexp(abs(model.denominator).max())[1])
-        bottom = Part(model.denominator_basis, scale * model.denominator[:, :, None])
-        top = Part(model.numerator_basis, scale * model.numerator.reshape(*model.numerator.shape[:2], -1))
-        return (bottom, top) if self.passivity else (bottom,)
+        shift = -np.frexp(abs(model.denominator).max())[1]
+        bottom = Part(model.denominator_basis, np.ldexp(model.denominator[:, :, None], shift))
+        if not self.passivity:
+            return (bottom,)
+        top = model.numerator.reshape(*model.numerator.shape[:2], -1)
+        return bottom, Part(model.numerator_basis, np.ldexp(top, shift))
 
     @property
     def components(self) -> int:
         return self.rational.ports**2 if self.passivity else 2
 
-    def errors(self, cells: Cells, count: int, peaks: list[Array]) -> tuple[Array, Array, Array]:
+    def errors(self, cells: Cells, count: int, peaks: list[Array], growth: float = 1) -> tuple[Array, Array, Array]:
         """Per cell: the error of interpolating the field at `count` frequency nodes, that of computing it at one node,
-        and a bound on the field's terms. `peaks` holds each part's largest computed norm at the nodes.
+        and a bound on the field's terms. `peaks` holds each part's largest computed norm at the nodes, and `growth`
+        is the factor by which a change of parameter basis has magnified the parts' errors.
 
         The first is |f^(m)| h^m / (m! 2^(m-1)), with Leibniz's rule for the products in G.
         """
         truncation = rounding = envelope = np.zeros(len(cells))
         for part, peak in zip(self.parts, peaks, strict=True):
             bound = majorants(self.rational.basis, cells, part.sizes, count)
-            error = part.rounding * bound[:, 0]
+            error = growth * part.rounding * bound[:, 0]
             if self.passivity:
                 truncation = truncation + (bound * bound[:, ::-1]).sum(1)
                 rounding = rounding + error * (2 * peak + error) + (self.rational.ports + 4) * EPS * peak**2
                 envelope = envelope + bound[:, 0] ** 2
             else:
-                truncation, rounding, envelope = bound[:, -1], error, bound[:, 0]
-        return 1.01 * 2.0 ** (1 - count) * truncation, rounding, envelope
+                # Twice, so that the values from which the winding number is read keep to the half-plane too.
+                truncation, rounding, envelope = bound[:, -1], 2 * error, bound[:, 0]
+        # The last percent pays for the rounded nodes and for rounding in these bounds.
+        return 1.01 * 2.0 ** (1 - count) * truncation, rounding + UNDERFLOW, envelope
 
     def probe(self, omega: Array, unit: Array) -> tuple[Array, Array]:
-        """At single points: how far the field is inside its set, and whether the model itself violates there."""
+        """At single points: how far the field is inside its set, and whether the model seems to violate there."""
         s, bottom = on_axis(omega), self.parts[0]
         coefficients = bottom.basis.evaluate(unit) @ bottom.coefficients[:, :, 0]
         size = abs((self.rational.basis.evaluate(s) * coefficients).sum(1))
@@ -92,7 +107,7 @@ class Claim:
             gain = gains(self.rational.evaluate(s[:, None], unit)[:, 0])
             return size**2 * (1 - gain**2), gain > 1 + GAIN_NOISE
         unstable, nearest = np.zeros(len(s), bool), np.argsort(size)[:_EIGENPROBLEMS]
-        unstable[nearest] = (self.rational.poles(unit[nearest]).real > 0).any(1)
+        unstable[nearest] = (self.rational.basis.zeros(coefficients[nearest]).real > 0).any(1)
         return size, unstable
 
 

@@ -9,6 +9,7 @@ from spicemm.model import Array
 from spicemm.model.bases import bernstein_values
 
 EPS = float(np.finfo(float).eps)
+UNDERFLOW = 1e-140  # added to error bounds: a norm below 1e-154 loses its digits when it is squared
 
 
 def along(matrix: Array, values: Array, axis: int) -> Array:

@@ -1,12 +1,13 @@
 """Stability on Gaussians in many parameters: they are positive, so D lies in the cone of the centres' functions."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from spicemm.certify import polynomials as poly
 from spicemm.certify.cells import Cells, basis_at_nodes, majorants
-from spicemm.certify.claims import Claim, half_plane
+from spicemm.certify.claims import Claim, Part, half_plane
 from spicemm.certify.subdivision import MOST_DEPTH, Enclosure
 from spicemm.certify.tensor import STABILITY_NODES, halve_control
 from spicemm.model import Array
@@ -20,17 +21,27 @@ class RadialForm:
     def size(self) -> int:
         return 2 * STABILITY_NODES * self.claim.parts[0].basis.size
 
+    @property
+    def workspace(self) -> int:
+        return self.size
+
+    @cached_property
+    def _edges(self) -> Part:
+        """The centres' functions. A cone does not change when its edges are scaled, and one of zero length is none."""
+        model = self.claim.rational
+        lengths = abs(model.denominator).max(1, keepdims=True)
+        scaled = np.ldexp(model.denominator, -np.frexp(lengths)[1])
+        return Part(model.denominator_basis, scaled[(lengths[:, 0] > 0) | ~lengths.any(), :, None])
+
     def enclose(self, cells: Cells) -> Enclosure:
-        part, basis = self.claim.parts[0], self.claim.rational.basis
-        # A cone does not change when its edges are scaled, and an edge of zero length is none.
-        lengths = abs(part.coefficients).max((1, 2))
-        used = lengths > 0 if lengths.any() else np.ones(len(lengths), bool)
-        scale = 2.0 ** -np.frexp(lengths[used])[1].astype(float)
-        field = part.in_frequency(basis_at_nodes(basis, cells, poly.nodes(STABILITY_NODES)))[:, 0][..., used] * scale
-        bound = majorants(basis, cells, (abs(part.coefficients[used, :, 0]) * scale[:, None]).max(0), STABILITY_NODES)
+        part, basis = self._edges, self.claim.rational.basis
+        field = part.in_frequency(basis_at_nodes(basis, cells, poly.nodes(STABILITY_NODES)))[:, 0]
+        bound = majorants(basis, cells, abs(part.coefficients).max((0, 2)), STABILITY_NODES)
         control, misfit = poly.control_points(field, range(2, 3), np.zeros(len(cells)))
         truncation = 1.01 * 2.0 ** (1 - STABILITY_NODES) * bound[:, -1]
-        rounding = poly.lebesgue(STABILITY_NODES) * (part.rounding * bound[:, 0] + poly.largest(misfit))
+        rounding = poly.lebesgue(STABILITY_NODES) * (
+            2 * part.rounding * bound[:, 0] + poly.largest(misfit) + poly.UNDERFLOW
+        )
         rounding += 2 * MOST_DEPTH * STABILITY_NODES * poly.EPS * poly.largest(poly.norms(control))
         return Enclosure(control, truncation + rounding, np.where(truncation > rounding / 2, 0, -1))
 

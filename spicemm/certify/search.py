@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from spicemm.certify.hermitian import dissipation, gains, least_pivot
-from spicemm.model import Array, Rational, on_axis
+from spicemm.model import Array, Gaussian, Rational, on_axis
 
 Limit = Callable[[Array], Array]
 """The largest gain allowed at each scaled frequency."""
@@ -46,6 +46,19 @@ def local_peaks(values: Array) -> Array:
     return np.asarray((values > padded[:, :-2]) & (values >= padded[:, 2:]))
 
 
+def landmarks(rational: Rational) -> Array:
+    """Points of the box that a spread may miss: the centres of Gaussians."""
+    bases = (rational.numerator_basis, rational.denominator_basis)
+    centres = [np.clip(basis.centres, 0, 1) for basis in bases if isinstance(basis, Gaussian)]
+    return np.concatenate([np.zeros((0, rational.dimension)), *centres])
+
+
+def _known_gains(matrices: Array) -> Array:
+    """Zero where D vanishes, since the neighbours of such a point tell more than the point itself."""
+    values = gains(matrices)
+    return np.where(np.isfinite(values), values, 0)
+
+
 def excess_on_grid(rational: Rational, omega: Array, unit: Array, limit: Limit) -> Array:
     """Gain minus limit at frequencies (M, K) and points (M, d); minus infinity where it is plainly negative."""
     excess = np.full(omega.shape, -np.inf)
@@ -56,7 +69,7 @@ def excess_on_grid(rational: Rational, omega: Array, unit: Array, limit: Limit) 
         over = np.ones(allowed.shape, bool)
         if rational.ports > 2:
             over = ~(least_pivot(dissipation(np.moveaxis(values, (2, 3), (0, 1)).copy(), allowed**2), 0.0) > 0)
-        excess[rows][over] = gains(values[over]) - allowed[over]
+        excess[rows][over] = _known_gains(values[over]) - allowed[over]
     return excess
 
 
@@ -74,7 +87,7 @@ def climb(rational: Rational, omega: Array, unit: Array, limit: Limit, rounds: i
 
     def height(points: Array) -> Array:
         flat = np.clip(points, 0, np.r_[np.inf, np.ones(dimension)], out=points).reshape(-1, 1 + dimension)
-        gain = gains(rational.evaluate(on_axis(flat[:, :1]), flat[:, 1:])[:, 0])
+        gain = _known_gains(rational.evaluate(on_axis(flat[:, :1]), flat[:, 1:])[:, 0])
         return np.asarray((gain - limit(flat[:, 0])).reshape(count, -1))
 
     for _ in range(rounds):
@@ -92,18 +105,10 @@ def climb(rational: Rational, omega: Array, unit: Array, limit: Limit, rounds: i
 def highest_gain(rational: Rational) -> tuple[float, float, Array]:
     """The largest gain that a global search finds, with its frequency and point."""
     unit = spread_points(rational.dimension, max(8, (300 * rational.dimension) // max(1, rational.ports // 4)))
+    unit = np.r_[unit, landmarks(rational)]
     omega = telling_frequencies(rational.poles(unit), density=2)
     gain = excess_on_grid(rational, omega, unit, np.zeros_like)
     rows, columns = np.nonzero(local_peaks(gain))
     top = np.argsort(-gain[rows, columns])[: max(8, 400 // rational.ports)]
     omega, unit, gain = climb(rational, omega[rows[top], columns[top]], unit[rows[top]], np.zeros_like, rounds=24)
     return float(gain.max()), float(omega[gain.argmax()]), unit[gain.argmax()]
-
-
-def rightmost_pole(rational: Rational, unit: Array) -> tuple[complex, Array]:
-    """The least damped pole at these points, and the point where it lies."""
-    poles = rational.poles(unit)
-    if not poles.size:
-        return complex(-np.inf), unit[0]
-    row, column = np.unravel_index((poles.real / np.maximum(abs(poles), 1e-300)).argmax(), poles.shape)
-    return complex(poles[row, column]), unit[row]

@@ -6,6 +6,7 @@ That condition is convex in the F_a, so it need hold only at the control points 
 
 import itertools
 import math
+import sys
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -22,6 +23,7 @@ from spicemm.certify.tensor import halve_control
 from spicemm.model import Array, Sparse
 
 _NODES = 5  # few, as terms are many; a cell whose remainder matters is halved
+_MOST_MONOMIALS = 20_000  # below one term; merely listing more would take too long
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,16 @@ class SparseForm:
     def size(self) -> int:
         return self.claim.components * _NODES * len(self.exponents)
 
+    @property
+    def workspace(self) -> int:
+        bases = [part.basis for part in self.claim.parts if isinstance(part.basis, Sparse)]
+        most = max(math.prod(k + 1 for k in term) for basis in bases for term in basis.exponents.tolist())
+        if most > _MOST_MONOMIALS:
+            return sys.maxsize
+        terms = max(len(powers) for powers, _ in self._monomials)
+        pairs = terms**2 if self.claim.passivity else terms
+        return pairs * max(self.claim.components * _NODES, self.claim.rational.dimension)
+
     def enclose(self, cells: Cells) -> Enclosure:
         claim, ports = self.claim, self.claim.rational.ports
         phi = basis_at_nodes(claim.rational.basis, cells, poly.nodes(_NODES))
@@ -99,12 +111,14 @@ class SparseForm:
             field[:: ports + 1] += self._square(values[0], self._products[1][0])
         else:
             field = values[0][:, 0]
-        truncation, rounding, _ = claim.errors(cells, _NODES, peaks)
         control, misfit = poly.control_points(field, range(2, 3), np.zeros(len(cells)))
         # Monomials magnify the Chebyshev terms' errors; every later step rounds relative to the sum of the terms.
         growth = max(abs(change).sum(0).max() for _, change in self._monomials)
+        truncation, rounding, _ = claim.errors(cells, _NODES, peaks, growth)
+        if claim.passivity:  # adding up the products that share a monomial
+            rounding += poly.EPS * sum(value.shape[4] * peak**2 for value, peak in zip(values, peaks, strict=True))
         operations = MOST_DEPTH * max(_NODES, self.exponents.max() + 1) + len(self.exponents) + 8 * claim.components
-        rounding = poly.lebesgue(_NODES) * (4 * growth * rounding + poly.largest(misfit.sum(2)))
+        rounding = poly.lebesgue(_NODES) * (rounding + poly.largest(misfit.sum(2)))
         rounding += operations * poly.EPS * poly.largest(poly.norms(control).sum(2))
         return Enclosure(control, truncation + rounding, np.where(truncation > rounding / 2, 0, -1))
 

@@ -13,6 +13,7 @@ from spicemm.model import Array
 
 MOST_DEPTH = 160  # halvings of one enclosure; its slack pays for this many roundings in advance
 _MOST_RETRIES = 48  # fresh enclosures of ever smaller cells, where the slack hides the answer
+_MOST_HELD = 2e8  # numbers in the cells that wait their turn, two for each halving; a bound on memory
 _BATCH = 1 << 18  # numbers handled at once: enough to hide Python's overhead, few enough for the cache
 
 
@@ -38,6 +39,10 @@ class Form(Protocol):
     def size(self) -> int:
         """Numbers per cell."""
 
+    @property
+    def workspace(self) -> int:
+        """Numbers in the largest array that enclosing one cell takes. Cheap to ask, however large."""
+
     def enclose(self, cells: Cells) -> Enclosure:
         """For cells that share their parameter ranges."""
 
@@ -49,7 +54,10 @@ class Form(Protocol):
 
 @dataclass
 class Outcome:
-    """`violations` and `doubts` hold (frequency, parameters). `breaks` are the cell edges at the box's first corner."""
+    """`violations` and `doubts` hold (frequency, parameters). `breaks` are the cell edges at the box's first corner.
+
+    A violation is one in plain floating point; `certify` confirms it before it names a witness.
+    """
 
     finished: bool = True
     work: int = 0
@@ -90,7 +98,7 @@ def _batches(cells: Cells, step: int) -> list[Cells]:
 def _settle(form: Form, roots: Cells, enclosure: Enclosure, unclear: Array, outcome: Outcome) -> Iterator[None]:
     """Works through one enclosure, yielding before each batch. Marks the roots that need a fresh one in `unclear`."""
     stack, open_roots = [(roots, enclosure.coefficients, 0)], np.ones(len(roots), bool)
-    step = max(1, _BATCH // form.size)
+    step, deepest = max(1, _BATCH // form.size), min(MOST_DEPTH, _MOST_HELD // (2 * form.size))
     while stack:
         yield
         cells, coefficients, depth = stack.pop()
@@ -108,7 +116,7 @@ def _settle(form: Form, roots: Cells, enclosure: Enclosure, unclear: Array, outc
         cells, index = cells[failed], np.flatnonzero(failed)
         omega, unit = cells.locate(share)
         room, violated = form.claim.probe(omega, unit)
-        stuck = (axes < 0) | ~cells.divisible() | (depth >= MOST_DEPTH)
+        stuck = (axes < 0) | ~cells.divisible() | (depth >= deepest)
         hidden = ~(room > 2 * enclosure.slack[cells.root])
         ending = np.flatnonzero(violated | stuck | hidden)
         for k in ending[np.lexsort((room[ending], ~violated[ending]))]:

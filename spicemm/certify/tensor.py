@@ -14,7 +14,8 @@ from spicemm.certify.cells import Cells, basis_at_nodes
 from spicemm.certify.claims import Claim, half_plane
 from spicemm.certify.hermitian import dissipation, least_pivot, unpack
 from spicemm.certify.subdivision import MOST_DEPTH, Enclosure
-from spicemm.model import Array, Gaussian
+from spicemm.model import Array, Bernstein, Gaussian, ParameterBasis
+from spicemm.model.bases import bernstein_values
 
 PASSIVITY_NODES = 14  # with the cells' clearance the remainder is near 1e-11, below any margin in use
 STABILITY_NODES = 8  # D only has to keep clear of zero
@@ -44,13 +45,17 @@ class TensorForm:
     def size(self) -> int:
         return self.claim.components * math.prod(self.counts)
 
+    @property
+    def workspace(self) -> int:
+        tables = [part.basis.size for part in self.claim.parts if not isinstance(part.basis, Bernstein)]
+        return max(self.size, math.prod(self.counts[1:]) * max(tables, default=0))
+
     def enclose(self, cells: Cells) -> Enclosure:
         claim, counts = self.claim, self.counts
         phi = basis_at_nodes(claim.rational.basis, cells, poly.nodes(counts[0]))
         low, width = cells.low[0, 1:], cells.high[0, 1:] - cells.low[0, 1:]
-        grid = np.array(np.meshgrid(*map(poly.nodes, counts[1:]), indexing="ij"))
-        unit = low + width * (grid.reshape(len(low), math.prod(counts[1:])).T + 1) / 2
-        values = [poly.along(part.basis.evaluate(unit), part.in_frequency(phi), 4) for part in claim.parts]
+        levels = [low[a] + width[a] * (poly.nodes(count) + 1) / 2 for a, count in enumerate(counts[1:])]
+        values = [_on_grid(part.basis, part.in_frequency(phi), levels) for part in claim.parts]
         sizes = [poly.norms(value.reshape(-1, len(cells), *counts)) for value in values]
         if claim.passivity:
             top = (values[1][0] + 1j * values[1][1]).reshape(claim.rational.ports, -1, len(cells), *counts)
@@ -71,10 +76,13 @@ class TensorForm:
         return Enclosure(control, remainders.sum(1) + rounding, retry)
 
     def _gaussian_remainder(self, width: Array) -> Array:
-        """Per axis, the error of interpolating a Gaussian or a product of two, by Cramer's bound on derivatives."""
+        """Per axis, the error of interpolating a Gaussian or a product of two, by Cramer's bound on derivatives.
+
+        With m nodes and half-width h it is 2 K (shape h)^m / sqrt(m!).
+        """
         shape = max((part.basis.shape for part in self.claim.parts if isinstance(part.basis, Gaussian)), default=0.0)
-        pairs = zip(width, self.counts[1:], strict=True)
-        return np.array([2 * _CRAMER * (shape * side / 2) ** m / math.sqrt(math.factorial(m)) for side, m in pairs])
+        pairs = zip(shape * width / 2, self.counts[1:], strict=True)
+        return np.array([2 * _CRAMER * np.prod(reach / np.sqrt(np.arange(1, m + 1))) for reach, m in pairs])
 
     def test(self, coefficients: Array, slack: Array) -> tuple[Array, Array, Array]:
         flat = coefficients.reshape(len(coefficients), len(slack), -1)
@@ -113,6 +121,17 @@ class TensorForm:
 def halve_control(coefficients: Array, axis: int) -> tuple[Array, Array]:
     lower = poly.halving(coefficients.shape[2 + axis])
     return poly.along(lower, coefficients, 2 + axis), poly.along(lower[::-1, ::-1].copy(), coefficients, 2 + axis)
+
+
+def _on_grid(basis: ParameterBasis, terms: Array, levels: list[Array]) -> Array:
+    """Coefficients (2, C, B, X, L) to values at all combinations of the parameters' levels, the last fastest."""
+    if isinstance(basis, Bernstein):
+        terms = terms.reshape(*terms.shape[:4], *(degree + 1 for degree in basis.degrees))
+        for axis, degree in enumerate(basis.degrees):
+            terms = poly.along(bernstein_values(degree, levels[axis]), terms, 4 + axis)
+        return terms
+    grid = np.array(np.meshgrid(*levels, indexing="ij")).reshape(len(levels), math.prod(map(len, levels)))
+    return poly.along(basis.evaluate(grid.T), terms, 4)
 
 
 def _peak(control: Array) -> Array:

@@ -1,0 +1,97 @@
+"""Points where a model really fails: found by search, then confirmed against rounding."""
+
+import math
+
+import numpy as np
+
+from spicemm.certify.claims import GAIN_NOISE, Claim
+from spicemm.certify.hermitian import gains
+from spicemm.certify.search import climb, highest_gain, landmarks, spread_points
+from spicemm.certify.subdivision import Outcome
+from spicemm.model import Array, PoleBasis, Rational, on_axis
+
+_POLISHED = 24  # points with the least damped poles, besides those where the proof stopped
+_POLISHING_ROUNDS = 40  # convergence is cubic, but the eigenvalues of a badly scaled model can be a poor start
+_NUDGE = 1e-7j  # off the real axis, which the iteration could otherwise neither leave nor reach
+
+
+def excess_gain(rational: Rational, outcome: Outcome) -> tuple[float, float, Array] | None:
+    """A gain that is certainly above 1, with its frequency and point."""
+    claim, found = Claim(rational, passivity=True), []
+    if starts := outcome.violations + outcome.doubts:
+        omega, unit = map(np.array, zip(*starts, strict=True))
+        higher, moved, _ = climb(rational, omega, unit, np.zeros_like, rounds=24)
+        found = _certain_gains(claim, np.r_[higher, omega], np.r_[moved, unit])
+    if not (found and outcome.violations):
+        _, frequency, point = highest_gain(rational)
+        found += _certain_gains(claim, np.array([frequency]), point[None])
+    return max(found, key=lambda entry: entry[0], default=None)
+
+
+def _certain_gains(claim: Claim, omega: Array, unit: Array) -> list[tuple[float, float, Array]]:
+    """Those of the points where the least that |N| can be exceeds the most that |D| can be."""
+    basis, s = claim.rational.basis, on_axis(omega)
+    poles, residues = basis.fractions()
+    phi, envelope = basis.evaluate(s), 1 / np.hypot(poles.real, omega[:, None] - poles.imag) @ abs(residues)
+    envelope[:, 0] = 1
+    sizes, error = [], np.zeros(len(s))
+    for part in claim.parts:
+        coefficients, errors = part.at(unit)
+        ports = math.isqrt(coefficients.shape[2])
+        sizes.append(gains(np.einsum("mn,mnc->mc", phi, coefficients).reshape(-1, ports, ports)))
+        error += (envelope * errors).sum(1)
+    certain = np.flatnonzero(sizes[1] > (1 + GAIN_NOISE) * (sizes[0] + error))
+    gain = sizes[1] / np.maximum(sizes[0], error)  # finite, even on a pole
+    return [(float(gain[k]), float(omega[k]), unit[k]) for k in certain]
+
+
+def unstable_pole(rational: Rational, outcome: Outcome) -> tuple[complex, Array] | None:
+    """A pole that is certainly not on the left of the axis, and the point where it lies."""
+    dimension, basis = rational.dimension, rational.basis
+    if not rational.denominator[:, 0].any():
+        return complex(0, math.inf), np.full(dimension, 0.5)
+    if not basis.order:
+        return None
+    suspects = [unit for _, unit in outcome.violations + outcome.doubts]
+    # The proof stops where a pole meets the axis; the unstable side is nearby.
+    steps = np.kron(np.r_[np.eye(dimension), -np.eye(dimension)], np.logspace(-8, -1, 8)[:, None])
+    nearby = [np.clip(unit + steps, 0, 1) for unit in suspects]
+    unit = np.vstack([*suspects, *nearby, landmarks(rational), spread_points(dimension, 500)])
+    coefficients, errors = Claim(rational, passivity=False).parts[0].at(unit)
+    zeros = basis.zeros(coefficients[:, :, 0])
+    chosen = np.union1d(np.arange(len(suspects)), np.argsort(-_growth(zeros).max(1))[:_POLISHED])
+    zeros, certain = _certain_zeros(basis, coefficients[chosen, :, 0], errors[chosen], zeros[chosen])
+    if not certain.any():
+        return None
+    row, column = np.unravel_index(np.where(certain, _growth(zeros), -1).argmax(), zeros.shape)
+    pole = complex(zeros[row, column])
+    return pole if abs(pole.imag) > abs(_NUDGE * pole) else complex(pole.real), unit[chosen[row]]
+
+
+def _growth(poles: Array) -> Array:
+    return np.asarray(poles.real / np.maximum(abs(poles), 1e-300))
+
+
+def _certain_zeros(basis: PoleBasis, coefficients: Array, errors: Array, zeros: Array) -> tuple[Array, Array]:
+    """The zeros (M, n) of D after Aberth's iteration, and which of them stand for a true zero right of the axis.
+
+    p = D prod (s - q) is a polynomial of degree n, so it has a zero within n |p / p'| of any point.
+    """
+    (poles, residues), order = basis.fractions(), basis.order
+    weights, doubt = (coefficients @ residues.T)[:, :, None], (errors @ abs(residues).T)[:, :, None]
+
+    def evaluate(points: Array) -> tuple[Array, Array, Array]:
+        fractions = 1 / (points[:, :, None] - poles)
+        return fractions, coefficients[:, :1] + (fractions @ weights)[:, :, 0], -(fractions**2 @ weights)[:, :, 0]
+
+    zeros = zeros * (1 + _NUDGE * np.linspace(1, 2, order))
+    for _ in range(_POLISHING_ROUNDS):
+        fractions, value, slope = evaluate(zeros)
+        others = (1 / (zeros[:, :, None] - zeros[:, None, :])).sum(2, where=~np.eye(order, dtype=bool))
+        step = 1 / (slope / value + fractions.sum(2) - others)
+        zeros = zeros - np.where(np.isfinite(step), step, 0)
+    fractions, value, slope = evaluate(zeros)
+    sizes = abs(fractions)
+    most = abs(value) + errors[:, :1] + (sizes @ doubt)[:, :, 0]
+    least = abs(slope) - 2 * (sizes**2 @ doubt)[:, :, 0]
+    return zeros, (zeros.real > 0) & (zeros.real * (least / most - sizes.sum(2)) > 1.01 * order)
