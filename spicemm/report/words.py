@@ -60,7 +60,7 @@ def counted(count: int, thing: str) -> str:
 
 def size(model: Model) -> str:
     counts = ((model.ports, "port"), (model.order, "pole"), (len(model.box), "parameter"))
-    return f"{', '.join(counted(*count) for count in counts)}, {band(*model.band)}"
+    return f"{', '.join(counted(count, thing) for count, thing in counts if count)}, {band(*model.band)}"
 
 
 def proof_claims(model: Model, certificate: Certificate) -> list[Claim]:
