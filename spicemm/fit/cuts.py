@@ -69,8 +69,11 @@ class CutProblem:
         ).T
         self.step, values = step, cuts.values(model)
         self.excess = values.real - cuts.level - ((self.inner @ reduced.slope) * self.outer).sum(1).real
-        plain, crossed = self.inner @ self.inner.T, self.inner @ self.inner.conj().T
-        self.gram = (plain * (self.outer @ self.outer.T) + crossed * (self.outer @ self.outer.conj().T)).real / 2
+        if groups == len(entries.scale) > 4 * entries.ports:
+            outers = _entry_products(cuts, entries.symmetric)
+        else:
+            outers = self.outer @ self.outer.T, self.outer @ self.outer.conj().T
+        self.gram = ((self.inner @ self.inner.T) * outers[0] + (self.inner @ self.inner.conj().T) * outers[1]).real / 2
         if joint:
             self.rows = -(eta[:, :, None] * (phi * values[:, None]).real[:, None, :]).reshape(count, -1)
             size = max(1, _BATCH // len(reduced.cross))
@@ -90,3 +93,13 @@ class CutProblem:
             weights = multipliers(self.gram + normals.T @ normals, self.excess + self.rows @ free)
             d = free - backward(factor, normals @ weights)[:, 0]
         return self.step.take(d, -((self.inner.T * weights) @ self.outer).real), weights
+
+
+def _entry_products(cuts: Cuts, symmetric: bool) -> tuple[Array, Array]:
+    """e e' and e e^H for the packed entries e of each u v', from the vectors alone: P operations instead of P^2."""
+
+    def products(left: Array, right: Array) -> Array:
+        straight = (cuts.left @ left.T) * (cuts.right @ right.T)
+        return np.asarray((straight + (cuts.left @ right.T) * (cuts.right @ left.T)) / 2 if symmetric else straight)
+
+    return products(cuts.left, cuts.right), products(cuts.left.conj(), cuts.right.conj())

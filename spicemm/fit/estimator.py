@@ -7,12 +7,16 @@ from typing import Protocol
 import numpy as np
 
 from spicemm.certify import Outcome
+from spicemm.certify.search import spread_points
+from spicemm.fit.holdout import gridded
+from spicemm.fit.least_squares import orthonormalizer
 from spicemm.fit.options import Options
 from spicemm.fit.problem import Problem
-from spicemm.model import Array, Rational, on_axis
+from spicemm.model import Array, Rational, Sparse, on_axis
 from spicemm.progress import Progress, silent
 
 AIM = 0.6  # of the target, which leaves room for passivity and for points worse than the held-out ones
+AT_NOISE = 1.03  # a cost within this factor of the noise's cannot be told from it
 _SEARCH_SHARE = 0.55  # of a time limit; the rest is for passivity, the proof and the files
 _DRIFT_ROOM = 3.0
 
@@ -24,6 +28,10 @@ class Job:
     deadline: float = np.inf  # on the monotonic clock
     progress: Progress = silent
     started: float = field(default_factory=time.monotonic)
+
+    def noise_cost(self, problem: Problem) -> float:
+        """The cost that the noise alone causes."""
+        return self.noise**2 * float(problem.emphasis.mean()) * int(problem.data.shape[2])
 
     def hurry(self) -> bool:
         """Whether a search should settle for what it has."""
@@ -44,7 +52,23 @@ class Judge:
         miss = max(self.unseen.misses(errors))
         if miss < 3 * self.aim:
             miss = max(miss, *self.seen.misses(self.seen.errors(model)))
-        return miss / self.aim, float(self.unseen.costs(errors).mean())
+        return miss * overshoot(self.seen.unit, model) / self.aim, float(self.unseen.costs(errors).mean())
+
+
+def overshoot(unit: Array, model: Rational) -> float:
+    """On a grid, how much more the polynomials magnify errors between the samples, mostly near the ends, than at them."""
+    if not isinstance(model.numerator_basis, Sparse) or not 0 < model.dimension <= 3 or not gridded(unit):
+        return 1.0
+    basis = model.numerator_basis
+    change = orthonormalizer(basis.evaluate(unit))
+    probes = spread_points(model.dimension, 64 * model.dimension**2)
+    between, at = (np.linalg.norm(basis.evaluate(points) @ change, axis=1).max() for points in (probes, unit))
+    return max(1.0, float(between / at))
+
+
+def worthwhile(before: float, after: float, noise: float, share: float) -> bool:
+    """Whether a cost fell below `share` of what it was or, where most of it is noise, lost half of the rest."""
+    return after < before - min((1 - share) * before, max((before - noise) / 2, (AT_NOISE - 1) * before))
 
 
 def drift(problem: Problem, first: Rational, second: Rational, room: float = _DRIFT_ROOM) -> float:

@@ -56,15 +56,21 @@ def levels(unit: Array) -> Array:
     return np.array([len(np.unique(column.round(9))) for column in unit.T], int)
 
 
+def gridded(unit: Array) -> bool:
+    return bool(levels(unit).astype(float).prod() <= 4 * len(unit))
+
+
 def coarse_axes(unit: Array, model: Rational, spare: int) -> list[int]:
     """The axes of a grid on which the model's degree leaves at most `spare` planes over.
 
     A held-out point shares its planes with points that are seen, so it cannot test what happens between them.
     """
-    if model.dimension < 2 or isinstance(model.numerator_basis, Gaussian):
+    top, bottom = model.numerator_basis, model.denominator_basis
+    if model.dimension < 2 or isinstance(top, Gaussian) or isinstance(bottom, Gaussian):
         return []
-    pairs = zip(levels(unit), model.numerator_basis.degrees, strict=True)
-    return [axis for axis, (count, degree) in enumerate(pairs) if count > 2 and count - 1 - degree <= spare]
+    counts = levels(unit)
+    used = np.maximum(top.degrees, np.add(bottom.degrees, counts > 4))
+    return list(np.flatnonzero((counts > 2) & (counts - 1 - used <= spare)))
 
 
 def coarse(unit: Array, model: Rational) -> bool:

@@ -36,6 +36,13 @@ class Iterate:
     def cost(self) -> float:
         return float(self.costs.mean())
 
+    @property
+    def roughness(self) -> float:
+        """The error's share of the data's power, without weights."""
+        return float(
+            (np.linalg.norm(self.response - self.problem.data) / (np.linalg.norm(self.problem.data) + 1e-300)) ** 2
+        )
+
     def step(self, newton: bool, pull: float = PULL) -> Step:
         omega = guard_frequencies(self.problem.omega, self.model.basis)
         outside = self.problem.respond(self.model, omega)

@@ -7,8 +7,8 @@ import numpy as np
 
 from spicemm.certify.search import spread_points
 from spicemm.fit.basis_poles import new_poles, recentre, with_poles
-from spicemm.fit.estimator import AIM, Job, Judge, drift
-from spicemm.fit.holdout import coarse_axes, levels, split_frequencies
+from spicemm.fit.estimator import AIM, AT_NOISE, Job, Judge, drift, worthwhile
+from spicemm.fit.holdout import coarse_axes, gridded, levels, split_frequencies
 from spicemm.fit.iteration import Iterate, iterate
 from spicemm.fit.least_squares import Step
 from spicemm.fit.options import Stability
@@ -22,7 +22,8 @@ from spicemm.model import Rational
 log = logging.getLogger(__name__)
 
 _WORTH = 0.85  # a larger model must bring the unseen cost, less the noise's, below this share
-_PATIENCE = 3  # moves without such a gain
+_PATIENCE = 4  # moves without such a gain
+_SMALL = 150_000  # data this few are cheap enough for more patience
 _ROUGH = 1e-3  # of the data's power: above this cost the linearised estimates say little
 _HOPELESS = 0.2  # of the data's power
 _SOME_POLES = 0.1
@@ -50,10 +51,13 @@ def growth_for(seen: Problem, order: int, saturate: bool) -> Growth:
     # On a grid a held-out point says nothing about a degree that merely interpolates between the grid's planes.
     spare = 1 if saturate else 2
     top, bottom = np.clip(counts - spare, 1, MOST_DEGREE), np.clip(counts - 2, 1, MOST_DEGREE)
+    if dimension > 1 and not saturate:
+        # One spare plane can be used up by scaling N and D together, so D leaves two where the grid can afford it.
+        bottom = np.minimum(bottom, np.maximum(counts - 3, 2))
     if dimension <= 3:
         probes = spread_points(dimension, 64 * dimension**2)
         # Scattered samples rarely reach the corners, where even a plane has much leverage.
-        leverage = LEVERAGE * (1 if counts.prod() <= 4 * len(seen.unit) else 5**dimension)
+        leverage = LEVERAGE * (1 if gridded(seen.unit) else 5**dimension)
     else:
         probes, leverage = np.random.default_rng(0).uniform(size=(200, dimension)), LEVERAGE
     return Growth(top, bottom, probes, most_terms(seen, order), leverage)
@@ -70,17 +74,14 @@ class Search:
 
     def run(self, model: Rational) -> Rational:
         seen, judge = self.judge.seen, self.judge
-        untouched = model.numerator_basis.size == 1
-        current = iterate(Iterate.of(seen, model), self.stabilizer, 1 if untouched else 12)
+        current = iterate(Iterate.of(seen, model), self.stabilizer, 1 if model.numerator_basis.size == 1 else 12)
         best, (miss, cost) = current, judge(current.model)
-        idle, failed, power = 0.0, "", seen.costs(seen.data).mean()
-        noise = self.job.noise**2 * float(judge.unseen.emphasis.mean()) * seen.data.shape[2]
-        first_miss = max(miss, 1.01)
-        while miss > 1 and idle < _PATIENCE and not self.job.hurry():
-            self.job.progress(
-                f"Fitting with {current.model.basis.order} poles", 1 - np.log(miss) / np.log(max(miss, first_miss))
-            )
-            rough = current.cost > _ROUGH * power
+        idle, failed, first_miss, noise = 0.0, "", max(miss, 2), self.job.noise_cost(judge.unseen)
+        patience = _PATIENCE * (1.5 if seen.data.size * seen.entries.ports < _SMALL else 1)
+        while miss > 1 and idle < patience and cost > AT_NOISE * noise and not self.job.hurry():
+            share = max(0.0, 1 - np.log(miss) / np.log(first_miss))
+            self.job.progress(f"Fitting with {current.model.basis.order} poles", share)
+            rough = current.roughness > _ROUGH
             move, larger = self._enlarged(current, rough, failed)
             if larger is None:
                 break
@@ -92,19 +93,22 @@ class Search:
                 *(move, current.model.basis.order, current.model.numerator_basis.size),
                 *(current.model.denominator_basis.size, current.cost**0.5, new_cost**0.5, new_miss, swing),
             )
-            floor = min(noise, 0.95 * cost)
             if swing > max(new_miss, 1):
-                current, idle, failed = before, idle + 1, move
-            elif new_cost - floor < _WORTH * (cost - floor) or new_miss <= 1:
+                current, idle, failed = before, patience if failed == move else idle + patience / 3, move
+            elif worthwhile(cost, new_cost, noise, _WORTH) or new_miss <= 1:
                 best, miss, cost, idle, failed = current, new_miss, new_cost, 0, ""
             else:
                 idle, failed = idle + (0.3 if rough and current.cost < 0.95 * before.cost else 1), move
+                # Poles that only follow the noise are spare, and spare poles are what goes astray.
+                current = before if move == "poles" and cost < 2 * noise else current
         # If nothing predicts the held-out samples, the largest model at least follows those that it saw.
-        return current.model if cost > _HOPELESS * power and current.cost < best.cost else best.model
+        hopeless = Iterate.of(judge.unseen, best.model).roughness > _HOPELESS
+        return current.model if hopeless and current.cost < best.cost else best.model
 
     def _enlarged(self, current: Iterate, rough: bool, failed: str) -> tuple[str, Rational | None]:
         seen, model, step = self.judge.seen, current.model, current.step(newton=True)
-        floor, count = sample_floor(step.blocks), 2 * max(1, model.basis.order // 14)
+        noise = min(self.job.noise_cost(seen) / current.cost, 0.95)
+        floor, count = (sample_floor(step.blocks) - noise) / (1 - noise), 2 * max(1, model.basis.order // 14)
         order = model.basis.order + count
         poles_free = not self.job.options.poles and order <= most_poles(seen)
         poles_free = poles_free and model.numerator_basis.size <= 1.3 * most_terms(seen, order)

@@ -9,14 +9,14 @@ from spicemm.certify import Certificate, certify
 from spicemm.data import Diagnosis, Sweep
 from spicemm.errors import InputError
 from spicemm.fit import holdout
-from spicemm.fit.estimator import AIM, Estimator, Job, Judge, drift
+from spicemm.fit.estimator import AIM, Estimator, Job, Judge, drift, overshoot
 from spicemm.fit.load_metric import LoadMetric
 from spicemm.fit.methods import estimator_for
 from spicemm.fit.options import ACCEPTED_ERROR, SEARCH_TOLERANCE, Method, Options, Stability
 from spicemm.fit.problem import RMS_SHARE, Entries, Problem
 from spicemm.fit.resources import MOST_POLES, check_memory
 from spicemm.fit.terms import terms_of, with_terms
-from spicemm.fit.weights import automatic_weights, reaches_dc
+from spicemm.fit.weights import automatic_weights, holds_dc
 from spicemm.model import Array, Model, Rational, Record, Sparse, on_axis
 
 _ATTEMPTS = 3
@@ -69,7 +69,7 @@ def pose(sweep: Sweep, diagnosis: Diagnosis, options: Options, loads: LoadMetric
         ceiling=1.0 if options.passive else 2 * max(1.0, diagnosis.gain),
         metric=loads.metric if loads else None,
         balance=loads.balance * (RMS_SHARE * tolerance * sweep.ports) ** 2 if loads else 0.0,
-        dc=sweep.frequencies[0] / sweep.frequencies[-1] if reaches_dc(sweep) else -1.0,
+        dc=sweep.frequencies[0] / sweep.frequencies[-1] if holds_dc(sweep, diagnosis.noise) else -1.0,
     )
     terms = int(np.prod(np.add(options.degree, 1))) if options.degree else len(sweep.box) + 1
     check_memory(problem, options.poles or 10, min(terms, len(sweep.s)))
@@ -93,9 +93,8 @@ def _check(sweep: Sweep, options: Options) -> None:
             f"In {sweep.name} the parameters ({', '.join(sweep.box.names)}) do not vary independently",
             "Remove the column that follows from the others, or add samples that vary it alone",
         )
-    if options.poles is not None and not 1 <= options.poles <= (
-        most := min(4 * MOST_POLES, len(sweep.frequencies) - 2)
-    ):
+    most = min(4 * MOST_POLES, len(sweep.frequencies) - 2)
+    if options.poles is not None and not 1 <= options.poles <= most:
         raise InputError(f"{options.poles} poles cannot be fitted to these data", f"Give --poles from 1 to {most}")
     if options.degree and (len(options.degree) != dimension or min(options.degree) < 0):
         raise InputError(
@@ -146,6 +145,7 @@ def _complete(
     predicted = tested.evaluate(s, unit)
     # Whatever else the data show about the error between the samples counts too.
     doubt = max(_between_planes(problem, estimator, free, judge, job), drift(problem, tested, final))
+    doubt = max(doubt, overshoot(problem.unit, free) * abs(predicted - truth).max())
     before = max(abs(predicted - truth).max(), _largest_error(sweep, problem, free), doubt) / data_scale(sweep)
     predicted += final.evaluate(s, unit) - free.evaluate(s, unit)
     error = float(max(abs(predicted - truth).max(), _largest_error(sweep, problem, final), doubt) / data_scale(sweep))

@@ -20,6 +20,11 @@ def reaches_dc(sweep: Sweep) -> bool:
     return bool(lowest <= 1e-4 or (lowest < 0.02 and (abs(first.imag).max((1, 2)) < 0.3 * _resistance(first)).all()))
 
 
+def holds_dc(sweep: Sweep, noise: float) -> bool:
+    """Whether the data reach DC with less noise than the accuracy that is promised there."""
+    return reaches_dc(sweep) and _NOISE_ROOM * noise < DC_SHARE * max(_resistance(sweep.s[:, 0]).min(), _IDEAL_SHORT)
+
+
 def _resistance(s: Array) -> Array:
     """R dS/dR for a typical one of the resistances at DC, per sample, from the small singular values of I + S."""
     values = np.linalg.svd(np.eye(s.shape[1]) + s.real, compute_uv=False)
@@ -35,7 +40,8 @@ def coil_tolerance(sweep: Sweep) -> Array | None:
     admittance = 2 * inverse - np.eye(sweep.ports)
     own = np.einsum("mkii->mki", admittance)
     below = np.logical_and.accumulate((own.imag < 0).all(2) | (sweep.frequencies == 0), axis=1)
-    if below.sum(1).min() < 5:
+    # At low frequency a coil is a short: between the ports, or across its one port.
+    if below.sum(1).min() < 5 or (sweep.s[:, 0, 0, -1].real * (1 if sweep.ports == 2 else -1)).min() < 0.3:
         return None
     # A line is inductive at first too, but its series impedance stays near the reference up to its resonance.
     series = np.where(below, abs(admittance[:, :, 0, -1]), np.inf).min(1)
@@ -56,7 +62,10 @@ def automatic_weights(sweep: Sweep, tolerance: float, noise: float, doubtful_dc:
         unreal = 3 * abs(sweep.s[:, 0].imag).max() if sweep.frequencies[0] == 0 else 0.0
         local[:, 0] = np.minimum(local[:, 0], np.maximum(DC_SHARE * _resistance(sweep.s[:, 0]), unreal))
     weights = np.clip(tolerance / np.maximum(local, max(_NOISE_ROOM * noise, 1e-300)), 1, _MOST_WEIGHT)
-    weights[:, 0] = DOUBTED if doubtful_dc else weights[:, 0] * (DC_BOOST if reaches_dc(sweep) else 1)
+    if doubtful_dc:
+        weights[:, 0] = DOUBTED
+    elif holds_dc(sweep, noise):
+        weights[:, 0] *= DC_BOOST
     return np.asarray(weights)
 
 

@@ -6,7 +6,7 @@ from spicemm.data import FindingKind as Kind
 from spicemm.fit.estimator import Job
 from spicemm.fit.holdout import coarse, levels
 from spicemm.fit.pipeline import data_scale
-from spicemm.fit.weights import dc_error
+from spicemm.fit.weights import dc_error, holds_dc
 from spicemm.model import Array, Verdict
 from spicemm.studies.results import Build
 
@@ -85,6 +85,7 @@ def notices(build: Build, job: Job, passive: bool | None) -> tuple[str, ...]:
     for name, count in zip(build.sweep.box.names, levels(build.sweep.box.to_unit(build.sweep.points)), strict=True):
         if count == 2:
             said.append(f"{name} takes only two values, so no data test the model between them; add a third.")
-    if not build.diagnosis.doubtful_dc and (share := dc_error(build.sweep, build.model)) > _DC_PROMISE:
+    clean = holds_dc(build.sweep, build.diagnosis.noise) and not build.diagnosis.doubtful_dc
+    if clean and (share := dc_error(build.sweep, build.model)) > _DC_PROMISE:
         said.append(f"At the lowest frequency the resistances differ from the data's by up to {share:.1%}.")
     return (*said, *build.netlist.notices)
