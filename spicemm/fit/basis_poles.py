@@ -45,6 +45,9 @@ def new_poles(omega: Array, costs: Array, basis: PoleBasis, count: int) -> Array
         peak = start + int(costs[start:stop].argmax())
         height = max(omega[peak], spacing[peak])
         pole = complex(-min(max((omega[stop - 1] - omega[start]) / 2, spacing[peak]), height), height)
+        if peak >= len(omega) - 2:
+            # An error that peaks at the top of the band is the flank of something beyond it.
+            pole = complex(-0.1, 1.15) * (omega[-1] - omega[0]) + 1j * omega[0]
         pole = complex(-height, 0) if 2 * k + 1 == count else pole
         while any(abs(pole - other) < 2 * _SEPARATION * abs(pole.real + other.real) for other in poles):
             pole += 0.3 * pole.real

@@ -7,18 +7,14 @@ from typing import Protocol
 import numpy as np
 
 from spicemm.certify import Outcome
-from spicemm.certify.search import spread_points
-from spicemm.fit.holdout import gridded
-from spicemm.fit.least_squares import orthonormalizer
+from spicemm.fit.between import hidden_peaks, overshoot
 from spicemm.fit.options import Options
 from spicemm.fit.problem import Problem
-from spicemm.model import Array, Rational, Sparse, on_axis
+from spicemm.model import Rational
 from spicemm.progress import Progress, silent
 
 AIM = 0.6  # of the target, which leaves room for passivity and for points worse than the held-out ones
-AT_NOISE = 1.03  # a cost within this factor of the noise's cannot be told from it
 _SEARCH_SHARE = 0.55  # of a time limit; the rest is for passivity, the proof and the files
-_DRIFT_ROOM = 3.0
 
 
 @dataclass(frozen=True)
@@ -28,10 +24,6 @@ class Job:
     deadline: float = np.inf  # on the monotonic clock
     progress: Progress = silent
     started: float = field(default_factory=time.monotonic)
-
-    def noise_cost(self, problem: Problem) -> float:
-        """The cost that the noise alone causes."""
-        return self.noise**2 * float(problem.emphasis.mean()) * int(problem.data.shape[2])
 
     def hurry(self) -> bool:
         """Whether a search should settle for what it has."""
@@ -51,44 +43,10 @@ class Judge:
         errors = self.unseen.errors(model)
         miss = max(self.unseen.misses(errors))
         if miss < 3 * self.aim:
-            miss = max(miss, *self.seen.misses(self.seen.errors(model)))
+            miss = max(
+                miss, *self.seen.misses(self.seen.errors(model)), hidden_peaks(self.seen, model) / self.seen.tolerance
+            )
         return miss * overshoot(self.seen.unit, model) / self.aim, float(self.unseen.costs(errors).mean())
-
-
-def overshoot(unit: Array, model: Rational) -> float:
-    """On a grid, how much more the polynomials magnify errors between the samples, mostly near the ends, than at them."""
-    if not isinstance(model.numerator_basis, Sparse) or not 0 < model.dimension <= 3 or not gridded(unit):
-        return 1.0
-    basis = model.numerator_basis
-    change = orthonormalizer(basis.evaluate(unit))
-    probes = spread_points(model.dimension, 64 * model.dimension**2)
-    between, at = (np.linalg.norm(basis.evaluate(points) @ change, axis=1).max() for points in (probes, unit))
-    return max(1.0, float(between / at))
-
-
-def worthwhile(before: float, after: float, noise: float, share: float) -> bool:
-    """Whether a cost fell below `share` of what it was or, where most of it is noise, lost half of the rest."""
-    return after < before - min((1 - share) * before, max((before - noise) / 2, (AT_NOISE - 1) * before))
-
-
-def drift(problem: Problem, first: Rational, second: Rational, room: float = _DRIFT_ROOM) -> float:
-    """By how much more two models differ between the samples than their difference at the samples explains.
-
-    A model can agree with every point of a coarse grid, held-out ones too, and still swing between its planes.
-    """
-    count, dimension = problem.unit.shape
-    if not dimension:
-        return 0.0
-    rng = np.random.default_rng(0)
-    inside = rng.uniform(size=(max(8, 24 * min(dimension, 2) // max(1, first.ports // 4)), dimension))
-    nearest = np.unique(((inside[:, None] - problem.unit) ** 2).sum(2).argmin(1))
-    ends = np.unique(np.r_[nearest, problem.unit.argmin(0), problem.unit.argmax(0)]) if count > 24 else slice(None)
-    s = on_axis(problem.omega[:: 1 + len(problem.omega) // 400])
-
-    def apart(unit: Array) -> float:
-        return float(abs(first.evaluate(s, unit) - second.evaluate(s, unit)).max())
-
-    return max(0.0, apart(inside) - room * apart(problem.unit[ends]))
 
 
 class Estimator(Protocol):

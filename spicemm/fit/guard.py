@@ -45,9 +45,9 @@ def guarded(problem: Problem, omega: Array, response: Array, cost: float, pull: 
     )
 
 
-def least_damping(omega: Array, at: Array) -> Array:
+def least_damping(omega: Array, at: Array, narrowest: float = 0.0) -> Array:
     """How near the axis a pole at frequency `at` may come before the data on `omega` can no longer tell it is there."""
-    inside = 0.01 * np.interp(at, omega, np.gradient(omega))
+    inside = np.where(at > omega[1], max(narrowest, 0.01), 0.01) * np.interp(at, omega, np.gradient(omega))
     return np.asarray(
         inside + 0.02 * np.maximum(np.minimum(at, 1e9) - omega[-1], 0) + 0.003 * np.maximum(omega[0] - at, 0)
     )

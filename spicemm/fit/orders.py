@@ -7,12 +7,13 @@ import numpy as np
 
 from spicemm.certify.search import spread_points
 from spicemm.fit.basis_poles import new_poles, recentre, with_poles
-from spicemm.fit.estimator import AIM, AT_NOISE, Job, Judge, drift, worthwhile
+from spicemm.fit.between import NARROW, drift
+from spicemm.fit.estimator import AIM, Job, Judge
 from spicemm.fit.holdout import coarse_axes, gridded, levels, split_frequencies
 from spicemm.fit.iteration import Iterate, iterate
 from spicemm.fit.least_squares import Step
 from spicemm.fit.options import Stability
-from spicemm.fit.problem import Problem
+from spicemm.fit.problem import Problem, inner
 from spicemm.fit.resources import most_poles, most_terms
 from spicemm.fit.stability import Stabilizer
 from spicemm.fit.terms import LEVERAGE, MOST_DEGREE, Growth, sample_floor, with_terms
@@ -21,7 +22,8 @@ from spicemm.model import Rational
 
 log = logging.getLogger(__name__)
 
-_WORTH = 0.85  # a larger model must bring the unseen cost, less the noise's, below this share
+_WORTH = 0.15  # share of the unseen cost that a larger model must remove; near the noise, a third of what is not noise
+_DISCERNIBLE = 0.004
 _PATIENCE = 4  # moves without such a gain
 _SMALL = 150_000  # data this few are cheap enough for more patience
 _ROUGH = 1e-3  # of the data's power: above this cost the linearised estimates say little
@@ -63,6 +65,14 @@ def growth_for(seen: Problem, order: int, saturate: bool) -> Growth:
     return Growth(top, bottom, probes, most_terms(seen, order), leverage)
 
 
+def _narrowest(problem: Problem, model: Rational) -> float:
+    """The damping, in frequency steps, to keep poles above: too wide to hide, unless the first fit needed less."""
+    omega, poles = problem.omega, model.poles(np.full((1, model.dimension), 0.5))[0]
+    poles = poles[(poles.imag > omega[0]) & (poles.imag < omega[-1])]
+    widths = -poles.real / np.interp(poles.imag, omega, np.gradient(omega))
+    return float(min(NARROW, 0.4 * widths.min(initial=1)))
+
+
 @dataclass
 class Search:
     """Adds poles or terms, whichever limits the fit, until the aim is met or nothing more is gained."""
@@ -74,11 +84,13 @@ class Search:
 
     def run(self, model: Rational) -> Rational:
         seen, judge = self.judge.seen, self.judge
+        if not self.stabilizer.narrowest:
+            self.stabilizer.narrowest = _narrowest(seen, model)
         current = iterate(Iterate.of(seen, model), self.stabilizer, 1 if model.numerator_basis.size == 1 else 12)
         best, (miss, cost) = current, judge(current.model)
-        idle, failed, first_miss, noise = 0.0, "", max(miss, 2), self.job.noise_cost(judge.unseen)
+        idle, failed, first_miss, noise = 0.0, "", max(miss, 2), self._noise_share(best)
         patience = _PATIENCE * (1.5 if seen.data.size * seen.entries.ports < _SMALL else 1)
-        while miss > 1 and idle < patience and cost > AT_NOISE * noise and not self.job.hurry():
+        while miss > 1 and idle < patience and noise < 1 - _DISCERNIBLE and not self.job.hurry():
             share = max(0.0, 1 - np.log(miss) / np.log(first_miss))
             self.job.progress(f"Fitting with {current.model.basis.order} poles", share)
             rough = current.roughness > _ROUGH
@@ -95,19 +107,26 @@ class Search:
             )
             if swing > max(new_miss, 1):
                 current, idle, failed = before, patience if failed == move else idle + patience / 3, move
-            elif worthwhile(cost, new_cost, noise, _WORTH) or new_miss <= 1:
-                best, miss, cost, idle, failed = current, new_miss, new_cost, 0, ""
+            elif new_cost < cost * (1 - np.clip((1 - noise) / 3, _DISCERNIBLE, _WORTH)) or new_miss <= 1:
+                best, miss, cost, idle, failed, noise = current, new_miss, new_cost, 0, "", self._noise_share(current)
             else:
                 idle, failed = idle + (0.3 if rough and current.cost < 0.95 * before.cost else 1), move
                 # Poles that only follow the noise are spare, and spare poles are what goes astray.
-                current = before if move == "poles" and cost < 2 * noise else current
+                current = before if move == "poles" and noise > 0.5 else current
         # If nothing predicts the held-out samples, the largest model at least follows those that it saw.
         hopeless = Iterate.of(judge.unseen, best.model).roughness > _HOPELESS
         return current.model if hopeless and current.cost < best.cost else best.model
 
+    def _noise_share(self, fit: Iterate) -> float:
+        """The share of the cost that is noise: what neighbouring frequencies' errors do not have in common."""
+        problem, errors = fit.problem, fit.response - fit.problem.data
+        white = 1 - inner(errors[:, 1:], errors[:, :-1]).mean() / (inner(errors, errors).mean() + 1e-300)
+        measured = self.job.noise**2 * problem.emphasis.mean() * problem.data.shape[2] / (fit.cost + 1e-300)
+        return float(min(white, 1.5 * measured))
+
     def _enlarged(self, current: Iterate, rough: bool, failed: str) -> tuple[str, Rational | None]:
         seen, model, step = self.judge.seen, current.model, current.step(newton=True)
-        noise = min(self.job.noise_cost(seen) / current.cost, 0.95)
+        noise = min(self._noise_share(current), 0.95)
         floor, count = (sample_floor(step.blocks) - noise) / (1 - noise), 2 * max(1, model.basis.order // 14)
         order = model.basis.order + count
         poles_free = not self.job.options.poles and order <= most_poles(seen)

@@ -9,7 +9,8 @@ from spicemm.certify import Certificate, certify
 from spicemm.data import Diagnosis, Sweep
 from spicemm.errors import InputError
 from spicemm.fit import holdout
-from spicemm.fit.estimator import AIM, Estimator, Job, Judge, drift, overshoot
+from spicemm.fit.between import drift, hidden_peaks, overshoot
+from spicemm.fit.estimator import AIM, Estimator, Job, Judge
 from spicemm.fit.load_metric import LoadMetric
 from spicemm.fit.methods import estimator_for
 from spicemm.fit.options import ACCEPTED_ERROR, SEARCH_TOLERANCE, Method, Options, Stability
@@ -145,7 +146,7 @@ def _complete(
     predicted = tested.evaluate(s, unit)
     # Whatever else the data show about the error between the samples counts too.
     doubt = max(_between_planes(problem, estimator, free, judge, job), drift(problem, tested, final))
-    doubt = max(doubt, overshoot(problem.unit, free) * abs(predicted - truth).max())
+    doubt = max(doubt, hidden_peaks(problem, final), overshoot(problem.unit, free) * abs(predicted - truth).max())
     before = max(abs(predicted - truth).max(), _largest_error(sweep, problem, free), doubt) / data_scale(sweep)
     predicted += final.evaluate(s, unit) - free.evaluate(s, unit)
     error = float(max(abs(predicted - truth).max(), _largest_error(sweep, problem, final), doubt) / data_scale(sweep))

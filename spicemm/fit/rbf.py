@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from spicemm.certify import Outcome
+from spicemm.fit.between import drift
 from spicemm.fit.centre_conditions import HalfPlane, Signs
-from spicemm.fit.estimator import AIM, Job, Judge, drift
+from spicemm.fit.estimator import AIM, Job, Judge
 from spicemm.fit.gaussians import gaussian_bases, sobol_order
 from spicemm.fit.iteration import SK_DAMPING, Iterate, iterate
 from spicemm.fit.options import Stability

@@ -15,7 +15,7 @@ from spicemm.fit.guard import least_damping
 from spicemm.fit.least_squares import Step, backward, forward
 from spicemm.fit.options import Stability
 from spicemm.fit.qp import multipliers
-from spicemm.model import Array, Rational, Sparse, on_axis
+from spicemm.model import Array, PoleBasis, Rational, Sparse, on_axis
 
 FLOOR = 0.1  # of the ratio's real part: a pole may lose no more than this factor of its damping in one step
 POSITIVE_FLOOR = 0.02  # of Re D, whose mean is 1
@@ -33,6 +33,12 @@ def prove_positive_real(model: Rational, budget: float = 10 * _BUDGET) -> Outcom
     return prove_passive(Rational(model.basis, basis, basis, reflected, level + model.denominator), budget, 8)
 
 
+def resolving_frequencies(basis: PoleBasis) -> Array:
+    """Frequencies close enough to find the minima of Re D, which can lie a few widths from any basis pole."""
+    near = abs(basis.poles.imag[:, None] + basis.poles.real[:, None] * np.linspace(-4, 4, 25))
+    return np.union1d(near, telling_frequencies(basis.fractions()[0][None], density=2))
+
+
 def cheapest_step(factor: Array, free: Array, rows: Array, lack: Array) -> tuple[Array, Array]:
     """The d with rows d >= lack that is nearest to `free` in the norm |factor' d|, and the cuts' multipliers."""
     normals = forward(factor, rows.T)
@@ -48,6 +54,7 @@ class Stabilizer:
     dimension: int
     kind: Stability = Stability.MOVING
     look_behind: bool = True
+    narrowest: float = 0.0  # the least damping of a pole in the band, in frequency steps
     watched: Array = field(init=False)  # (W, d) points at which every step is checked
     cuts: Array = field(init=False)  # (C, 1 + d) frequency and point
 
@@ -60,7 +67,7 @@ class Stabilizer:
 
         No pole may be nearer the axis than the data can justify, unless it was so before.
         """
-        if (room := self._room(model)) < 1 and room < 0.5 * self._room(before):
+        if (room := self._room(model)) < 0.6 and room < 0.9 * self._room(before):
             return False
         outcome = prove_stable(model, _BUDGET)
         if outcome.proved and self.kind is Stability.POSITIVE_REAL:
@@ -83,7 +90,7 @@ class Stabilizer:
 
     def _room(self, model: Rational) -> float:
         poles = model.poles(self.watched)
-        return float((-poles.real / least_damping(self.band, abs(poles.imag))).min())
+        return float((-poles.real / least_damping(self.band, abs(poles.imag), self.narrowest)).min())
 
     def advance(self, step: Step, damping: float) -> Rational:
         """The model after the best damped step that is proved stable."""
@@ -117,13 +124,16 @@ class Stabilizer:
         if self.kind is Stability.POSITIVE_REAL:
             return phi, np.full(omega.shape, POSITIVE_FLOOR)
         distance = abs(on_axis(np.minimum(omega, 1e12))[:, :, None] - poles[:, None, :]).min(2)
-        floor = np.clip(least_damping(self.band, omega) / distance, FLOOR, 0.95)
+        floor = np.clip(least_damping(self.band, omega, self.narrowest) / distance, FLOOR, 0.95)
         return phi / (phi @ model.denominator_at(unit)[:, :, None]), floor
 
     def _violations(self, model: Rational, poles: Array, candidate: Rational) -> Array:
         unit = self.watched[: len(poles)]
-        landmarks = poles if self.kind is Stability.MOVING else np.tile(model.basis.fractions()[0], (len(unit), 1))
-        omega = np.sort(np.column_stack([telling_frequencies(landmarks), abs(candidate.poles(unit).imag)]), 1)
+        if self.kind is Stability.MOVING:
+            grid = telling_frequencies(poles)
+        else:
+            grid = np.tile(resolving_frequencies(model.basis), (len(unit), 1))
+        omega = np.sort(np.column_stack([grid, abs(candidate.poles(unit).imag)]), 1)
         features, floor = self._reference(model, poles, omega, unit)
         lack = _KEPT * floor - (features @ candidate.denominator_at(unit)[:, :, None])[:, :, 0].real
         rows, columns = np.nonzero(local_peaks(lack) & (lack > 0))
