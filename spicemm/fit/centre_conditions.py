@@ -11,9 +11,9 @@ import numpy as np
 from scipy import linalg
 
 from spicemm.certify.claims import half_plane
-from spicemm.certify.search import local_peaks, telling_frequencies
+from spicemm.certify.search import local_peaks
 from spicemm.fit.least_squares import Step
-from spicemm.fit.stability import Stabilizer
+from spicemm.fit.stability import Stabilizer, resolving_frequencies
 from spicemm.model import Array, PoleBasis, Rational, on_axis
 
 _CLEARANCE = 0.02  # of the mean D_l: how far inside the half-plane each one is held, so that the proof is cheap
@@ -42,8 +42,7 @@ class HalfPlane(Stabilizer):
         return phi, _CLEARANCE * (phi @ model.denominator.T).mean(1)
 
     def _violations(self, model: Rational, poles: Array, candidate: Rational) -> Array:
-        omega = telling_frequencies(model.basis.fractions()[0][None], density=6)[0]
-        omega = np.union1d(omega, abs(candidate.basis.zeros(candidate.denominator).imag))
+        omega = np.union1d(resolving_frequencies(model.basis), abs(candidate.basis.zeros(candidate.denominator).imag))
         phi, floor = self._turned(model, omega)
         lack = 0.5 - candidate.denominator @ phi.T / floor
         centres, columns = np.nonzero(local_peaks(lack) & (lack > 0))

@@ -53,7 +53,7 @@ class StableSteps:
 
 
 def passive_numerator(fit: Iterate, gain: float, elevation: int, deadline: float = np.inf) -> Rational | None:
-    """The N of least cost, for the fit's D, that meets the inequalities for this gain; None if the solver finds none."""
+    """The N of least cost, for the fit's D, that meets the inequalities for this gain; None if none is found."""
     step = fit.step(newton=True, pull=0.0)
     best, entries = step.take(), fit.problem.entries
     # The step's coordinates z add |z|^2 to the cost. All groups of responses share the map to coefficients.
