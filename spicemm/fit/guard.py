@@ -1,7 +1,5 @@
 """Frequencies outside the band, where no data hold the model and a light pull keeps its gain modest."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from spicemm.certify.hermitian import gains
@@ -36,13 +34,7 @@ def guarded(problem: Problem, omega: Array, response: Array, cost: float, pull: 
     matrices[over] = (left * np.minimum(values, problem.ceiling)[:, None, :]) @ right
     strength = min(max(pull * np.sqrt(cost / problem.entries.ports), problem.restraint, _LEAST_PULL), 0.03)
     weight = np.full(over.shape, strength * np.sqrt(len(problem.omega) / len(omega)))
-    return replace(
-        problem,
-        omega=np.r_[problem.omega, omega],
-        data=np.concatenate([problem.data, problem.entries.pack(matrices)], 1),
-        weight=np.concatenate([problem.weight, weight], 1),
-        metric=None if problem.metric is None else np.pad(problem.metric, ((0, 0), (0, len(omega)), (0, 0), (0, 0))),
-    )
+    return problem.extended(omega, problem.entries.pack(matrices), weight)
 
 
 def least_damping(omega: Array, at: Array, narrowest: float = 0.0) -> Array:

@@ -43,11 +43,15 @@ class Iterate:
             (np.linalg.norm(self.response - self.problem.data) / (np.linalg.norm(self.problem.data) + 1e-300)) ** 2
         )
 
-    def step(self, newton: bool, pull: float = PULL) -> Step:
+    def step(self, newton: bool, pull: float = PULL, anchors: tuple[Array, Array] | None = None) -> Step:
+        """`anchors` are frequencies (A,) and weights (M, A) at which any change of the response costs."""
         omega = guard_frequencies(self.problem.omega, self.model.basis)
-        outside = self.problem.respond(self.model, omega)
-        whole = guarded(self.problem, omega, outside, self.cost, pull)
-        return linearize(whole, self.model, newton, np.concatenate([self.response, outside], 1))
+        responses = [self.response, self.problem.respond(self.model, omega)]
+        whole = guarded(self.problem, omega, responses[1], self.cost, pull)
+        if anchors:
+            responses.append(self.problem.respond(self.model, anchors[0]))
+            whole = whole.extended(anchors[0], responses[2], anchors[1])
+        return linearize(whole, self.model, newton, np.concatenate(responses, 1))
 
 
 def iterate(start: Iterate, constraint: Constraint, most: int, settled: float = 0.1, newton: bool = False) -> Iterate:

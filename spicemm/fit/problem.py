@@ -74,6 +74,16 @@ class Problem:
         data, weight = self.data[:, which], self.weight[:, which]
         return replace(self, omega=self.omega[which], data=data, weight=weight, metric=metric)
 
+    def extended(self, omega: Array, data: Array, weight: Array) -> "Problem":
+        """With further frequencies, at which loads play no part."""
+        return replace(
+            self,
+            omega=np.r_[self.omega, omega],
+            data=np.concatenate([self.data, data], 1),
+            weight=np.concatenate([self.weight, weight], 1),
+            metric=None if self.metric is None else np.pad(self.metric, ((0, 0), (0, len(omega)), (0, 0), (0, 0))),
+        )
+
     def respond(self, model: Rational, omega: Array | None = None) -> Array:
         """The model's packed response at the samples, (M, K, R)."""
         phi = model.basis.evaluate(on_axis(self.omega if omega is None else omega))

@@ -5,7 +5,7 @@ import numpy as np
 from spicemm.data import FindingKind as Kind
 from spicemm.fit.estimator import Job
 from spicemm.fit.holdout import coarse, levels
-from spicemm.fit.pipeline import data_scale
+from spicemm.fit.pose import data_scale
 from spicemm.fit.weights import dc_error, holds_dc
 from spicemm.model import Array, Verdict
 from spicemm.studies.results import Build

@@ -11,7 +11,8 @@ from spicemm.data import Diagnosis, Sweep
 from spicemm.fit.estimator import Job
 from spicemm.fit.load_metric import Sensitivity, Weighting, choose_weighting, load_metric
 from spicemm.fit.options import ACCEPTED_ERROR
-from spicemm.fit.pipeline import Fit, entries_for, fit_sweep
+from spicemm.fit.pipeline import Fit, fit_sweep
+from spicemm.fit.pose import entries_for
 from spicemm.model import Array, on_axis
 from spicemm.spice import Simulator
 from spicemm.studies.loads import Load, draw

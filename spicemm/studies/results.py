@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from spicemm.certify import Certificate
 from spicemm.data import Diagnosis, Sweep
-from spicemm.fit.pipeline import Unseen
+from spicemm.fit.estimate import Unseen
 from spicemm.model import Model
 from spicemm.studies.validate import Validation
 from spicemm.synth import Netlist
