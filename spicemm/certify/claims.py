@@ -100,13 +100,14 @@ class Claim:
 
     def probe(self, omega: Array, unit: Array) -> tuple[Array, Array]:
         """At single points: how far the field is inside its set, and whether the model seems to violate there."""
-        s, bottom = on_axis(omega), self.parts[0]
+        phi, bottom, ports = self.rational.basis.evaluate(on_axis(omega)), self.parts[0], self.rational.ports
         coefficients = bottom.basis.evaluate(unit) @ bottom.coefficients[:, :, 0]
-        size = abs((self.rational.basis.evaluate(s) * coefficients).sum(1))
+        size = abs((phi * coefficients).sum(1))
         if self.passivity:
-            gain = gains(self.rational.evaluate(s[:, None], unit)[:, 0])
+            top = np.tensordot(self.parts[1].basis.evaluate(unit), self.parts[1].coefficients, 1)
+            gain = gains(((phi / size[:, None])[:, None] @ top).reshape(-1, ports, ports))
             return size**2 * (1 - gain**2), gain > 1 + GAIN_NOISE
-        unstable, nearest = np.zeros(len(s), bool), np.argsort(size)[:_EIGENPROBLEMS]
+        unstable, nearest = np.zeros(len(size), bool), np.argsort(size)[:_EIGENPROBLEMS]
         unstable[nearest] = (self.rational.basis.zeros(coefficients[nearest]).real > 0).any(1)
         return size, unstable
 

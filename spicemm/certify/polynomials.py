@@ -45,9 +45,9 @@ def at_own_abscissas(count: int) -> Array:
 
 
 @cache
-def _operators(count: int) -> tuple[Array, Array, Array]:
-    """Values to Chebyshev coefficients, those to control points, and those back to values."""
-    n = count - 1
+def _operators(count: int, kept: int) -> tuple[Array, Array, Array]:
+    """`count` values to the first `kept` Chebyshev coefficients, those to control points, and those back to values."""
+    n = kept - 1
 
     def control(i: int, k: int) -> float:
         terms = range(max(0, i + k - n), min(i, k) + 1)
@@ -55,27 +55,28 @@ def _operators(count: int) -> tuple[Array, Array, Array]:
         return total / math.comb(n, i)
 
     return (
-        np.linalg.inv(np.polynomial.chebyshev.chebvander(nodes(count), n)),
-        np.array([[control(i, k) for k in range(count)] for i in range(count)]),
+        np.linalg.inv(np.polynomial.chebyshev.chebvander(nodes(count), count - 1))[:kept],
+        np.array([[control(i, k) for k in range(kept)] for i in range(kept)]),
         bernstein_values(n, (nodes(count) + 1) / 2),
     )
 
 
-def control_points(values: Array, axes: range, noise: Array) -> tuple[Array, Array]:
+def control_points(values: Array, axes: range, noise: Array, kept: int | None = None) -> tuple[Array, Array]:
     """Bernstein control points of values (C, B, ...) given at `nodes` along `axes`, and the misfit at those nodes.
 
     Chebyshev coefficients below `noise` (B,) are dropped, since the change of basis would magnify them by 2^degree.
+    So are all but the first `kept` along each axis.
     The misfit, a norm over the C components, is found by evaluating the result, so it covers every step here.
     """
-    control = values
+    control, operators = values, {axis: _operators(values.shape[axis], kept or values.shape[axis]) for axis in axes}
     for axis in axes:
-        control = along(_operators(values.shape[axis])[0], control, axis)
+        control = along(operators[axis][0], control, axis)
     control[abs(control) < noise.reshape(-1, *[1] * (values.ndim - 2))] = 0
     for axis in axes:
-        control = along(_operators(values.shape[axis])[1], control, axis)
+        control = along(operators[axis][1], control, axis)
     back = control
     for axis in axes:
-        back = along(_operators(values.shape[axis])[2], back, axis)
+        back = along(operators[axis][2], back, axis)
     back -= values
     return control, norms(back)
 

@@ -22,7 +22,10 @@ from spicemm.certify.subdivision import MOST_DEPTH, Enclosure
 from spicemm.certify.tensor import halve_control
 from spicemm.model import Array, Sparse
 
-_NODES = 5  # few, as terms are many; a cell whose remainder matters is halved
+# The remainder's bound is far above its true size. So interpolate at many nodes, and measure what a low degree loses.
+_NODES = 8
+_POINTS = 5  # control points in frequency; few, as terms are many
+_FREQUENCY_SHARE = 0.5  # of the spread of the room over frequency, which a halving there is taken to win
 _MOST_MONOMIALS = 20_000  # below one term; merely listing more would take too long
 
 
@@ -84,9 +87,15 @@ class SparseForm:
         middle[0] = 1
         return middle, 1 - middle
 
+    @cached_property
+    def _steering(self) -> tuple[Array, Array]:
+        """Per term and parameter: whether it is that parameter's slope, and how much of it a halving there removes."""
+        linear = self.exponents * (self.exponents.sum(1) == 1)[:, None]
+        return linear.astype(float), self._ranges[1][:, None] * (1 - 0.5**self.exponents)
+
     @property
     def size(self) -> int:
-        return self.claim.components * _NODES * len(self.exponents)
+        return self.claim.components * _POINTS * len(self.exponents)
 
     @property
     def workspace(self) -> int:
@@ -111,15 +120,16 @@ class SparseForm:
             field[:: ports + 1] += self._square(values[0], self._products[1][0])
         else:
             field = values[0][:, 0]
-        control, misfit = poly.control_points(field, range(2, 3), np.zeros(len(cells)))
+        control, misfit = poly.control_points(field, range(2, 3), np.zeros(len(cells)), _POINTS)
         # Monomials magnify the Chebyshev terms' errors; every later step rounds relative to the sum of the terms.
         growth = max(abs(change).sum(0).max() for _, change in self._monomials)
         truncation, rounding, _ = claim.errors(cells, _NODES, peaks, growth)
         if claim.passivity:  # adding up the products that share a monomial
             rounding += poly.EPS * sum(value.shape[4] * peak**2 for value, peak in zip(values, peaks, strict=True))
-        operations = MOST_DEPTH * max(_NODES, self.exponents.max() + 1) + len(self.exponents) + 8 * claim.components
-        rounding = poly.lebesgue(_NODES) * (rounding + poly.largest(misfit.sum(2)))
-        rounding += operations * poly.EPS * poly.largest(poly.norms(control).sum(2))
+        operations = MOST_DEPTH * max(_POINTS, self.exponents.max() + 1) + len(self.exponents) + 8 * claim.components
+        peak = poly.largest(poly.norms(control).sum(2))
+        rounding = poly.lebesgue(_NODES) * (rounding + 6 * _POINTS * poly.EPS * peak) + operations * poly.EPS * peak
+        truncation += poly.lebesgue(_NODES) * poly.largest(misfit.sum(2))
         return Enclosure(control, truncation + rounding, np.where(truncation > rounding / 2, 0, -1))
 
     @staticmethod
@@ -137,12 +147,9 @@ class SparseForm:
         failed = np.asarray(~(room > 0).all(1))
         room, worst = room[failed], room[failed].argmin(1)
         sizes, signed = (values[failed, worst] for values in slopes)
-        linear = self.exponents * (self.exponents.sum(1) == 1)[:, None]
-        share = np.column_stack([worst / (_NODES - 1), signed @ linear < 0])
-        # Halving in frequency pays when part of the cell would pass, or when the control points stray far.
-        in_frequency = np.where(room.max(1) > -room.min(1) / 2, np.inf, np.ptp(room, axis=1) / 2)
-        gains = (sizes * self._ranges[1]) @ (1 - 0.5**self.exponents)
-        return failed, share, np.column_stack([in_frequency, gains]).argmax(1)
+        linear, shrinking = self._steering
+        share = np.column_stack([worst / (_POINTS - 1), signed @ linear < 0])
+        return failed, share, np.column_stack([_FREQUENCY_SHARE * np.ptp(room, axis=1), sizes @ shrinking]).argmax(1)
 
     def _one_sided(self, coefficients: Array, slack: Array) -> tuple[Array, tuple[Array, Array]]:
         """The least real part of D after one turn per cell, and each term's size and sign: (B, nodes, ...)."""
@@ -165,7 +172,7 @@ class SparseForm:
         units = unpack(np.eye(ports**2))
         congruence = pack(np.einsum("bki,klc,blj->ijbc", whiten.conj(), units, whiten, optimize=ports > 3))
         terms = congruence.swapaxes(0, 1) @ coefficients.reshape(ports**2, len(slack), -1).swapaxes(0, 1)
-        terms = terms.reshape(len(slack), ports**2, _NODES, -1).swapaxes(1, 2)
+        terms = terms.reshape(len(slack), ports**2, _POINTS, -1).swapaxes(1, 2)
         sizes = np.sqrt(np.einsum("bxca,bxca->bxa", terms, terms) / ports) + 1e-150
         moments = (terms * (half / sizes)[:, :, None]) @ terms.swapaxes(2, 3)
         squares = np.einsum("ikc,bxcd,kjd->bxij", units, moments, units, optimize=ports > 3)

@@ -4,12 +4,14 @@ import math
 
 import numpy as np
 
-from spicemm.certify.claims import GAIN_NOISE, Claim
+from spicemm.certify.claims import GAIN_NOISE, Claim, Part
 from spicemm.certify.hermitian import gains
 from spicemm.certify.search import climb, highest_gain, landmarks, spread_points
 from spicemm.certify.subdivision import Outcome
 from spicemm.model import Array, PoleBasis, Rational, on_axis
 
+_DESCENTS = 3
+_DESCENT_ROUNDS = 50  # each moves along one axis or shortens the step
 _POLISHED = 24  # points with the least damped poles, besides those where the proof stopped
 _POLISHING_ROUNDS = 40  # convergence is cubic, but the eigenvalues of a badly scaled model can be a poor start
 _NUDGE = 1e-7j  # off the real axis, which the iteration could otherwise neither leave nor reach
@@ -57,9 +59,35 @@ def unstable_pole(rational: Rational, outcome: Outcome) -> tuple[complex, Array]
     steps = np.kron(np.r_[np.eye(dimension), -np.eye(dimension)], np.logspace(-8, -1, 8)[:, None])
     nearby = [np.clip(unit + steps, 0, 1) for unit in suspects]
     unit = np.vstack([*suspects, *nearby, landmarks(rational), spread_points(dimension, 500)])
-    coefficients, errors = Claim(rational, passivity=False).parts[0].at(unit)
+    bottom = Claim(rational, passivity=False).parts[0]
+    found = _certain_pole(basis, bottom, unit, len(suspects))
+    return found or _certain_pole(basis, bottom, _least_stable(basis, bottom, unit), 0)
+
+
+def _least_stable(basis: PoleBasis, bottom: Part, unit: Array) -> Array:
+    """Compass search from the best of these points, towards a pole on the axis.
+
+    It lowers sum log(-Re p / |1 - p|^2), which also falls without bound as a pole p nears infinity.
+    """
+
+    def room(points: Array) -> Array:
+        zeros = basis.zeros(bottom.basis.evaluate(points) @ bottom.coefficients[:, :, 0])
+        return np.asarray(np.log(np.maximum(-zeros.real / abs(1 - zeros) ** 2, 1e-300)).sum(1))
+
+    best, dimension = unit[np.argsort(room(unit))[:_DESCENTS]], unit.shape[1]
+    moves, reach = np.r_[np.zeros((1, dimension)), np.eye(dimension), -np.eye(dimension)], np.full(len(best), 0.25)
+    for _ in range(_DESCENT_ROUNDS if dimension else 0):
+        trials = np.clip(best[:, None] + reach[:, None, None] * moves, 0, 1)
+        choice = room(trials.reshape(-1, dimension)).reshape(len(best), -1).argmin(1)
+        best, reach = trials[np.arange(len(best)), choice], np.where(choice > 0, reach, reach / 3)
+    return best
+
+
+def _certain_pole(basis: PoleBasis, bottom: Part, unit: Array, first: int) -> tuple[complex, Array] | None:
+    """The fastest growing pole that can be confirmed at the `first` points or at those with the least damping."""
+    coefficients, errors = bottom.at(unit)
     zeros = basis.zeros(coefficients[:, :, 0])
-    chosen = np.union1d(np.arange(len(suspects)), np.argsort(-_growth(zeros).max(1))[:_POLISHED])
+    chosen = np.union1d(np.arange(first), np.argsort(-_growth(zeros).max(1))[:_POLISHED])
     zeros, certain = _certain_zeros(basis, coefficients[chosen, :, 0], errors[chosen], zeros[chosen])
     if not certain.any():
         return None
