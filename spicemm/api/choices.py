@@ -11,7 +11,7 @@ AnyPath = str | PathLike[str]
 BasisName = Literal["bernstein", "sparse", "rbf"]
 MethodName = Literal["psk", "loewner", "lmi"]
 StabilityName = Literal["moving", "positive-real"]
-WeightingName = Literal["two-sided", "incident"]
+WeightingName = Literal["two-sided", "incident", "modal"]
 DialectName = Literal["ngspice", "ltspice", "xyce", "pspice", "hspice", "spectre"]
 AnalysisName = Literal["tran", "ac"]
 

@@ -51,7 +51,8 @@ def estimate_error(
         shared,
         abs(predicted - truth).max(),
         _largest_error(sweep, problem, final),
-        abs(final.evaluate(halfway, some) - free.evaluate(halfway, some)).max(),
+        # Where two models differ between the rows of the data, one of them is off by half of that at least.
+        abs(final.evaluate(halfway, some) - free.evaluate(halfway, some)).max() / 2,
         hidden_peaks(problem, final),
         drift(problem, tested, final),
     )

@@ -202,7 +202,8 @@ class Step:
 
     def denominator_rows(self, eta: Array, phi: Array) -> Array:
         """How the step d changes eta[c] . denominator . phi[c], for eta (C, L') and real phi (C, n): (C, L' n)."""
-        return ((eta @ self._changes[1])[:, :, None] * (phi @ self.blocks.change)[:, None, :]).reshape(len(eta), -1)
+        rows: Array = (eta @ self._changes[1])[:, :, None] * (phi @ self.blocks.change)[:, None, :]
+        return rows.reshape(len(eta), -1)
 
     def take(self, d: Array | None = None, z: Array | float = 0.0) -> Rational:
         """The model after the denominator's step d, with the best numerator for it unless moved by z."""

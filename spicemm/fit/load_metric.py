@@ -12,6 +12,7 @@ import numpy as np
 from spicemm.fit.problem import Entries
 from spicemm.model import Array
 
+_LEAST_MODE = 1e-6  # of the largest; a weaker mode is below the digits of the data
 _TWO_SIDED_ENTRIES = 36  # beyond this the coupled unknowns outgrow a dense factorisation
 _TWO_SIDED_UNKNOWNS = 300  # entries times samples, as a measure of entries times terms
 
@@ -19,6 +20,7 @@ _TWO_SIDED_UNKNOWNS = 300  # entries times samples, as a measure of entries time
 class Weighting(StrEnum):
     TWO_SIDED = "two-sided"  # |L dS u| / |probe|: couples all entries of S
     INCIDENT = "incident"  # lambda |dS u|, after Carlucci et al.: the rows of S stay apart
+    MODAL = "modal"  # the same, with the modes of the loaded response as excitations
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ def load_metric(
     lefts, rights = [], []
     for each in terminations:
         right = each.share * (each.right.conj() @ each.right.swapaxes(2, 3)) / each.right.shape[3]
-        if weighting is Weighting.INCIDENT:
+        if weighting is not Weighting.TWO_SIDED:
             # lambda is the mean gain of L, frequency by frequency.
             total = total + right * (abs(each.left) ** 2).sum((2, 3))[:, :, None, None] / ports
         else:
@@ -62,7 +64,7 @@ def load_metric(
             if len(lefts) == 8:
                 total, lefts, rights = total + np.stack(lefts, 3) @ np.stack(rights, 2), [], []
         shares += each.share
-    if weighting is Weighting.INCIDENT:
+    if weighting is not Weighting.TWO_SIDED:
         return LoadMetric(Entries(ports, symmetric=False), total / (shares * target**2))
     total = total + np.stack(lefts, 3) @ np.stack(rights, 2) if lefts else total
     whole = total.reshape(*total.shape[:2], *[ports] * 4).transpose(0, 1, 2, 4, 3, 5)
@@ -70,7 +72,8 @@ def load_metric(
     return LoadMetric(entries, packed.swapaxes(2, 3) / (shares * target**2))
 
 
-def modal(response: Array) -> Sensitivity:
-    """The modal choice: excite each eigenvector of the response (M, K, P, P), relative to its eigenvalue."""
-    values, vectors = np.linalg.eig(response)
-    return Sensitivity(np.broadcast_to(np.eye(response.shape[2]), response.shape), vectors / abs(values)[:, :, None, :])
+def modal_excitations(right: Array, probes: Array) -> Array:
+    """The incident waves when each eigenvector of the square response `probes` is excited, over its eigenvalue."""
+    values, vectors = np.linalg.eig(probes)
+    sizes = np.maximum(abs(values), _LEAST_MODE * abs(values).max(-1, keepdims=True) + 1e-300)
+    return np.asarray(right @ (vectors / sizes[..., None, :]) * (abs(values) > 0)[..., None, :])

@@ -16,7 +16,7 @@ from spicemm.fit.orders import Search, first_model
 from spicemm.fit.passivity import enforce_passivity
 from spicemm.fit.problem import Problem
 from spicemm.fit.stability import Stabilizer
-from spicemm.fit.terms import Term, to_bernstein, with_terms
+from spicemm.fit.terms import Term, terms_of, to_bernstein, with_terms
 from spicemm.fit.vector_fit import Trial, fit_order, search_order, vector_fit
 from spicemm.model import Array, Rational, Sparse
 
@@ -78,10 +78,9 @@ class Psk:
             model = with_terms(model, *self._terms(problem.unit))
         elif model is self.tested and model.dimension == 1 and model.numerator_basis.size == self.seen_samples:
             # The search used up the samples that it saw, so the held-out one is worth a further degree.
-            top, bottom = (
-                [(k,) for k in range(basis.size + 1)] for basis in (model.numerator_basis, model.denominator_basis)
-            )
-            model = iterate(Iterate.of(problem, with_terms(model, top, bottom)), self.stabilizer, 8).model
+            top, bottom = terms_of(model.numerator_basis), terms_of(model.denominator_basis)
+            model = with_terms(model, [*top, (len(top),)], [*bottom, (len(bottom),)])
+            model = iterate(Iterate.of(problem, model), self.stabilizer, 8).model
         steps = 1 if self.job.hurry() else 6
         return iterate(Iterate.of(problem, model), self.stabilizer, steps, newton=True).model
 

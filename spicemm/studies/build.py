@@ -49,6 +49,12 @@ def build_model(
     """Writes no file. A missed target is no exception: it is listed in the result."""
     deadline = time.monotonic() + (request.time_limit or math.inf)
     loads = read_loads(request.loads, sweep.ports)
+    for load in loads:
+        if request.weighting is Weighting.MODAL and len(load.probes) != len(load.excitations):
+            raise InputError(
+                f"{load.name} has {len(load.probes)} probes and {len(load.excitations)} excitations, so it has no modes",
+                "Give as many of each, or choose another --weighting",
+            )
     sweep = replace(sweep, name=safe_name(request.name or sweep.name))
     with Simulator() as simulator:
         diagnosis = diagnosis or diagnose(sweep)

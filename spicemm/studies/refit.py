@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from spicemm.data import Diagnosis, Sweep
 from spicemm.fit.estimator import Job
-from spicemm.fit.load_metric import Sensitivity, Weighting, choose_weighting, load_metric
+from spicemm.fit.load_metric import Sensitivity, Weighting, choose_weighting, load_metric, modal_excitations
 from spicemm.fit.options import ACCEPTED_ERROR
 from spicemm.fit.pipeline import Fit, fit_sweep
 from spicemm.fit.pose import entries_for
@@ -74,15 +74,19 @@ def refit_for_loads(
                     known += draw(load, sweep, FITTED_DRAWS, _FIT_SEED, simulator)
                 elif load.varies:
                     known += _worst(fit, sweep, draw(load, sweep, _POOL, _FIT_SEED + len(rounds), simulator))
-            metric = replace(load_metric(_sensitivities(sweep, fitted), entries, weighting, target), balance=balance)
+            metric = replace(
+                load_metric(_sensitivities(sweep, fitted, weighting), entries, weighting, target), balance=balance
+            )
             fit = fit_sweep(sweep, diagnosis, job, metric, fit.tested)
 
 
-def _sensitivities(sweep: Sweep, fitted: list[list[Termination]]) -> Iterator[Sensitivity]:
+def _sensitivities(sweep: Sweep, fitted: list[list[Termination]], weighting: Weighting) -> Iterator[Sensitivity]:
     for terminations in fitted:
         for termination in terminations:
             left, right, probes = termination.factors(sweep.s)
-            yield Sensitivity(left, right * inverse_size(probes)[:, :, None, :], 1 / len(terminations))
+            modal = weighting is Weighting.MODAL
+            waves = modal_excitations(right, probes) if modal else right * inverse_size(probes)[:, :, None, :]
+            yield Sensitivity(left, waves, 1 / len(terminations))
 
 
 def _errors(fit: Fit, sweep: Sweep, terminations: Sequence[Termination]) -> Array:
