@@ -17,6 +17,7 @@ from pathlib import Path
 import numpy as np
 import skrf
 from skrf import vectorFitting
+from skrf.networkSet import NetworkSet
 from threadpoolctl import threadpool_limits
 
 import spicemm
@@ -83,7 +84,7 @@ def their_fit(name):
     sweep = STRUCTURES[name].sweep()
     pairs = zip(sweep.s, sweep.points, strict=True)
     networks = [network(sweep.frequencies, s, params=sweep.box.named(point)) for s, point in pairs]
-    fitter = vectorFitting.VectorFittingParametric(skrf.NetworkSet(networks))
+    fitter = vectorFitting.VectorFittingParametric(NetworkSet(networks))
     with threadpool_limits(1):
         print(fastest(fitter.auto_fit, repeats=1)[1])
 
@@ -103,7 +104,7 @@ def build():
 def vector():
     structure = Structure(lambda f: STRUCTURES["bus"].response(f, 150), STRUCTURES["bus"].frequencies, {})
     problem, sweep = posed(structure)[0], structure.sweep()
-    fitter = skrf.VectorFitting(network(sweep.frequencies, sweep.s[0]))
+    fitter = vectorFitting.VectorFitting(network(sweep.frequencies, sweep.s[0]))
     fitter.max_iterations, fitter.max_tol = 10, 0.0
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
         trial, ours = fastest(vector_fit, problem, starting_poles(problem.omega, 30), 10, settled=0)

@@ -120,7 +120,7 @@ def amplifier(f: Array, lb: float, lc: float, le: float, cbc: float, cbe: float,
 
 
 def stubs(f: Array, *factors: float) -> Array:
-    """Four lines with three loaded stubs. Factors near 1: four lengths, the stubs' length, width, height, three loads."""
+    """Four lines and three loaded stubs. Factors near 1: four lengths, stub length, width, height, three loads."""
     s, (stub, width, height) = laplace(f), factors[4:7]
     impedance, slow = 78 + 35 * np.log(height / width), 5.6e-12 * (width / height) ** 0.03
     lengths = 40 * np.array(factors[:4]) / sum(factors[:4])

@@ -52,7 +52,7 @@ def build_model(
     for load in loads:
         if request.weighting is Weighting.MODAL and len(load.probes) != len(load.excitations):
             raise InputError(
-                f"{load.name} has {len(load.probes)} probes and {len(load.excitations)} excitations, so it has no modes",
+                f"{load.name} has {len(load.probes)} probes and {len(load.excitations)} excitations: no modes",
                 "Give as many of each, or choose another --weighting",
             )
     sweep = replace(sweep, name=safe_name(request.name or sweep.name))

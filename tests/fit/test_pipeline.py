@@ -134,7 +134,7 @@ def test_a_lossless_part_is_proved_within_the_tolerance():
 def test_passivity_costs_little_where_the_free_fit_has_gain():
     structure = STRUCTURES["coupled"].resized(frequencies=200)
     free, passive = (fitted(structure, passive=choice, poles=24, degree=(4,)) for choice in (False, True))
-    assert densely(free.model, 10)[0] > 1.1
+    assert densely(free.model, 10)[0] > 1 + 10 * structure.error(free.model)
     assert structure.error(passive.model) < 2 * structure.error(free.model)
 
 
