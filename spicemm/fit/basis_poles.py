@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from spicemm.certify.search import telling_frequencies
+from spicemm.fit.dense import orthonormalizer
 from spicemm.fit.guard import least_damping
-from spicemm.fit.least_squares import orthonormalizer
 from spicemm.model import Array, PoleBasis, Rational, on_axis
 
 FARTHEST = 300.0  # times the band: a pole further out only cancels against the constant

@@ -3,8 +3,8 @@
 import numpy as np
 
 from spicemm.certify.search import spread_points
+from spicemm.fit.dense import orthonormalizer
 from spicemm.fit.holdout import gridded
-from spicemm.fit.least_squares import orthonormalizer
 from spicemm.fit.problem import Problem
 from spicemm.model import Array, Rational, Sparse, on_axis
 

@@ -5,7 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from spicemm.fit.least_squares import Step, backward, forward
+from spicemm.fit.dense import backward, forward, gram, product
+from spicemm.fit.least_squares import Step
 from spicemm.fit.qp import multipliers
 from spicemm.model import Array, Rational, on_axis
 
@@ -73,14 +74,21 @@ class CutProblem:
             outers = _entry_products(cuts, entries.symmetric)
         else:
             outers = self.outer @ self.outer.T, self.outer @ self.outer.conj().T
-        self.gram = ((self.inner @ self.inner.T) * outers[0] + (self.inner @ self.inner.conj().T) * outers[1]).real / 2
+        self.gram = self._products(*outers)
         if joint:
             self.rows = -(eta[:, :, None] * (phi * values[:, None]).real[:, None, :]).reshape(count, -1)
             size = max(1, _BATCH // len(reduced.cross))
             for part in (slice(start, start + size) for start in range(0, count, size)):
                 inner, outer = self.inner[part, :, None], self.outer[part, None, :]
                 normals = inner.real * outer.real - inner.imag * outer.imag
-                self.rows[part] += normals.reshape(len(normals), -1) @ reduced.cross
+                self.rows[part] += product(normals.reshape(len(normals), -1), reduced.cross)
+
+    def _products(self, plain: Array, crossed: Array) -> Array:
+        """The normals' products, given outer outer' and outer outer^H, in real arithmetic."""
+        real, imaginary = self.inner.real.copy(), self.inner.imag.copy()
+        mixed = product(real, imaginary.T) * (crossed - plain).imag
+        own = gram(real.T) * (plain + crossed).real + gram(imaginary.T) * (crossed - plain).real
+        return np.asarray((own + mixed + mixed.T) / 2)
 
     def solve(self, damping: float | None) -> tuple[Rational, Array]:
         """The model after the cheapest step that meets the cuts, and their multipliers. No damping freezes D."""

@@ -13,72 +13,44 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg
 
+from spicemm.fit.dense import backward, cholesky, forward, gram, in_halves, orthonormalizer, product
 from spicemm.fit.problem import RMS_SHARE, Problem, inner
 from spicemm.model import Array, Rational, on_axis
 
-RIDGE = 1e-14  # of a Gram matrix's diagonal: its own rounding error
 CALM = 3.0  # a relative variation of D of 1 costs this many times the misfit
 _FEW_SUMS = 20  # below this, forming all products of basis functions costs more than it saves
-_BATCH = 1 << 21
-
-
-def orthonormalizer(columns: Array) -> Array:
-    """T such that columns @ T has orthonormal columns, as far as their rank allows."""
-    lengths = np.linalg.norm(columns, axis=0) + 1e-300
-    triangle = np.linalg.qr(np.r_[columns / lengths, 1e-9 * np.eye(len(lengths))], mode="r")
-    return np.asarray(linalg.lapack.dtrtri(triangle)[0] / lengths[:, None])
-
-
-def cholesky(gram: Array, noise: Array | None = None) -> Array:
-    """The lower factor, with as little added to the diagonal as rounding (relative to `noise`) makes necessary."""
-    diagonal = np.diag(gram)
-    noise = diagonal if noise is None else noise
-    for ridge in RIDGE * 100.0 ** np.arange(9):
-        padded = gram.copy()
-        np.fill_diagonal(padded, diagonal + ridge * (noise + noise.mean()) + 1e-300)
-        factor, failed = linalg.lapack.dpotrf(padded.T, lower=True, overwrite_a=True)
-        if not failed:
-            return np.asarray(factor)
-    raise np.linalg.LinAlgError("the least-squares equations are not finite")
-
-
-def forward(factor: Array, right: Array) -> Array:
-    return np.asarray(linalg.blas.dtrsm(1.0, factor, right.reshape(len(right), -1).T, side=1, lower=1, trans_a=1).T)
-
-
-def backward(factor: Array, right: Array) -> Array:
-    return np.asarray(linalg.blas.dtrsm(1.0, factor, right.reshape(len(right), -1).T, side=1, lower=1).T)
 
 
 def _sums(phi: Array, factors: Array) -> Array:
     """Re sum_k factors[m, k, c] conj(phi[k, i]) phi[k, j], shape (M, C, n, n)."""
     (count, length, width), size = factors.shape, phi.shape[1]
-    rows = factors.transpose(0, 2, 1).reshape(-1, length)
+    rows, columns = factors.transpose(0, 2, 1).reshape(-1, length), phi.T.copy()
     if len(rows) < _FEW_SUMS:
-        left = phi.T.copy()
-        total = left.view(float) @ np.multiply(rows[:, None, :], left, order="C").view(float).swapaxes(1, 2)
+        total = columns.view(float) @ np.multiply(rows[:, None, :], columns, order="C").view(float).swapaxes(1, 2)
         return np.asarray(total.reshape(count, width, size, size))
-    # The products are Hermitian in (i, j), so the upper triangle is enough.
-    i, j = np.triu_indices(size)
-    even, odd, step = np.zeros((len(rows), len(i))), np.zeros((len(rows), len(i))), max(16, _BATCH // len(i))
-    for start in range(0, length, step):
-        part, chosen = phi[start : start + step].T, rows[:, start : start + step]
-        products = part.conj()[i] * part[j]
-        even += chosen.real.copy() @ products.real.copy().T
-        if np.iscomplexobj(rows):
-            odd += chosen.imag.copy() @ products.imag.copy().T
-    source = np.empty((size, size), int)
-    source[j, i], source[i, j] = len(i) + np.arange(len(i)), np.arange(len(i))
-    return np.take(np.concatenate([even - odd, even + odd], 1), source, axis=1).reshape(count, width, size, size)
+    total, real, imaginary = np.empty((len(rows), size, size)), rows.real.copy(), rows.imag.copy()
+
+    def fill(part: slice) -> Array:
+        # The products are Hermitian in (i, j). Each pass takes a long row of their triangle and a short one.
+        for first in range(part.start, part.stop):
+            pair = sorted({first, size - 1 - first})
+            products = np.concatenate([columns[i].conj() * columns[i:] for i in pair])
+            even = real @ products.real.copy().T
+            odd = imaginary @ products.imag.copy().T if np.iscomplexobj(rows) else np.zeros_like(even)
+            for i, span in zip(pair, (slice(size - first), slice(size - first, None)), strict=False):
+                total[:, i, i:], total[:, i:, i] = even[:, span] - odd[:, span], even[:, span] + odd[:, span]
+        return total
+
+    in_halves(fill, (size + 1) // 2, rows.size * size**2)
+    return total.reshape(count, width, size, size)
 
 
 def _join(left: Array, right: Array, blocks: Array) -> Array:
     """sum_m left[m, a] right[m, b] blocks[m, p, ..., q] as (a p, ..., b q)."""
     pairs = (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)
     shape, rows, columns = blocks.shape, left.shape[1], right.shape[1]
-    total = (pairs.T @ blocks.reshape(len(blocks), -1)).reshape(rows, columns, shape[1], -1, shape[-1])
+    total = product(pairs.T, blocks.reshape(len(blocks), -1)).reshape(rows, columns, shape[1], -1, shape[-1])
     return np.asarray(total.transpose(0, 2, 3, 1, 4).reshape(rows * shape[1], *shape[2:-1], columns * shape[-1]))
 
 
@@ -152,7 +124,7 @@ class Reduced:
         self.slope = forward(self.factor, np.tensordot(xi, blocks.top_slope, (0, 0)).reshape(size, groups))
         self.cross = forward(self.factor, _join(xi, eta, blocks.cross)).reshape(size * groups, -1)
         bottom = _join(eta, eta, blocks.bottom)
-        self.noise, self.schur = np.diag(bottom).copy(), bottom - self.cross.T @ self.cross
+        self.noise, self.schur = np.diag(bottom).copy(), bottom - gram(self.cross)
         self.gradient = (eta.T @ blocks.bottom_slope).ravel() + self.slope.ravel() @ self.cross
         self.relative = _join(eta, eta, blocks.relative) / len(eta)
         self.level = (eta.T @ blocks.level).ravel() / len(eta)

@@ -45,10 +45,9 @@ class Psk:
             begun = None if start is None else Trial.of(seen, start)
             if not job.options.poles:
                 return search_order(judge, job, begun).model
-            trials = [
-                fit_order(seen, job.options.poles),
-                *([vector_fit(seen, start.basis, 12, begun)] if start else []),
-            ]
+            trials = [vector_fit(seen, begun.model.basis, 12, begun)] if begun else []
+            if not trials or judge(trials[0].model)[0] > 1:
+                trials.append(fit_order(seen, job.options.poles))
             return min(trials, key=lambda trial: trial.cost).model
         model = start or first_model(seen, job)
         if job.options.degree:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spicemm.fit.least_squares import cholesky, forward
+from spicemm.fit.dense import cholesky, forward
 from spicemm.model import Array
 
 _SOFTNESS = 1e-12  # cuts at neighbouring points are nearly dependent

@@ -11,8 +11,9 @@ import numpy as np
 
 from spicemm.certify import Outcome, prove_passive, prove_stable
 from spicemm.certify.search import local_peaks, spread_points, telling_frequencies
+from spicemm.fit.dense import backward, forward
 from spicemm.fit.guard import least_damping
-from spicemm.fit.least_squares import Step, backward, forward
+from spicemm.fit.least_squares import Step
 from spicemm.fit.options import Stability
 from spicemm.fit.qp import multipliers
 from spicemm.model import Array, PoleBasis, Rational, Sparse, on_axis

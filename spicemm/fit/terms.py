@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spicemm.fit.least_squares import Blocks, Reduced, Step, orthonormalizer
+from spicemm.fit.dense import orthonormalizer
+from spicemm.fit.least_squares import Blocks, Reduced, Step
 from spicemm.model import Array, Bernstein, Rational, Sparse
 
 LEVERAGE = 12.0  # how far a fit may magnify errors of the samples, in variance, anywhere in the box

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from spicemm.fit.basis_poles import new_poles, starting_poles, tidy
+from spicemm.fit.dense import orthonormalizer
 from spicemm.fit.estimator import Job, Judge
 from spicemm.fit.guard import guard_frequencies, guarded
-from spicemm.fit.least_squares import Step, compress, orthonormalizer
+from spicemm.fit.least_squares import Step, compress
 from spicemm.fit.problem import Problem
 from spicemm.fit.resources import most_poles
 from spicemm.model import Array, Bernstein, PoleBasis, Rational, on_axis
