@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spicemm.fit.pipeline import data_scale
+from spicemm.fit.pose import data_scale
 from spicemm.model import Array, Parameter, on_axis
 from spicemm.report import words
 from spicemm.report.charts import (
