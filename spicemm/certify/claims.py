@@ -12,6 +12,7 @@ import numpy as np
 from spicemm.certify.cells import Cells, majorants
 from spicemm.certify.hermitian import gains
 from spicemm.certify.polynomials import EPS, UNDERFLOW
+from spicemm.certify.zeros import certainly_unstable
 from spicemm.model import Array, Bernstein, Gaussian, ParameterBasis, Rational, Sparse, on_axis
 
 GAIN_NOISE = 1e-12  # a computed gain this close above 1 may be rounding, and is no witness
@@ -108,7 +109,10 @@ class Claim:
             gain = gains(((phi / size[:, None])[:, None] @ top).reshape(-1, ports, ports))
             return size**2 * (1 - gain**2), gain > 1 + GAIN_NOISE
         unstable, nearest = np.zeros(len(size), bool), np.argsort(size)[:_EIGENPROBLEMS]
-        unstable[nearest] = (self.rational.basis.zeros(coefficients[nearest]).real > 0).any(1)
+        zeros = self.rational.basis.zeros(coefficients[nearest])
+        if (zeros.real > 0).any():
+            errors = bottom.at(unit[nearest])[1]
+            unstable[nearest] = certainly_unstable(self.rational.basis, coefficients[nearest], errors, zeros).any(1)
         return size, unstable
 
 

@@ -56,7 +56,7 @@ class Form(Protocol):
 class Outcome:
     """`violations` and `doubts` hold (frequency, parameters). `breaks` are the cell edges at the box's first corner.
 
-    A violation is one in plain floating point; `certify` confirms it before it names a witness.
+    A violation of passivity is one in plain floating point; `certify` confirms it before it names a witness.
     """
 
     finished: bool = True

@@ -8,13 +8,12 @@ from spicemm.certify.claims import GAIN_NOISE, Claim, Part
 from spicemm.certify.hermitian import gains
 from spicemm.certify.search import climb, highest_gain, landmarks, spread_points
 from spicemm.certify.subdivision import Outcome
+from spicemm.certify.zeros import NUDGE, certainly_unstable, polished
 from spicemm.model import Array, PoleBasis, Rational, on_axis
 
 _DESCENTS = 3
 _DESCENT_ROUNDS = 50  # each moves along one axis or shortens the step
 _POLISHED = 24  # points with the least damped poles, besides those where the proof stopped
-_POLISHING_ROUNDS = 40  # convergence is cubic, but the eigenvalues of a badly scaled model can be a poor start
-_NUDGE = 1e-7j  # off the real axis, which the iteration could otherwise neither leave nor reach
 
 
 def excess_gain(rational: Rational, outcome: Outcome) -> tuple[float, float, Array] | None:
@@ -88,38 +87,14 @@ def _certain_pole(basis: PoleBasis, bottom: Part, unit: Array, first: int) -> tu
     coefficients, errors = bottom.at(unit)
     zeros = basis.zeros(coefficients[:, :, 0])
     chosen = np.union1d(np.arange(first), np.argsort(-_growth(zeros).max(1))[:_POLISHED])
-    zeros, certain = _certain_zeros(basis, coefficients[chosen, :, 0], errors[chosen], zeros[chosen])
+    zeros = polished(basis, coefficients[chosen, :, 0], zeros[chosen])
+    certain = certainly_unstable(basis, coefficients[chosen, :, 0], errors[chosen], zeros)
     if not certain.any():
         return None
     row, column = np.unravel_index(np.where(certain, _growth(zeros), -1).argmax(), zeros.shape)
     pole = complex(zeros[row, column])
-    return pole if abs(pole.imag) > abs(_NUDGE * pole) else complex(pole.real), unit[chosen[row]]
+    return pole if abs(pole.imag) > NUDGE * abs(pole) else complex(pole.real), unit[chosen[row]]
 
 
 def _growth(poles: Array) -> Array:
     return np.asarray(poles.real / np.maximum(abs(poles), 1e-300))
-
-
-def _certain_zeros(basis: PoleBasis, coefficients: Array, errors: Array, zeros: Array) -> tuple[Array, Array]:
-    """The zeros (M, n) of D after Aberth's iteration, and which of them stand for a true zero right of the axis.
-
-    p = D prod (s - q) is a polynomial of degree n, so it has a zero within n |p / p'| of any point.
-    """
-    (poles, residues), order = basis.fractions(), basis.order
-    weights, doubt = (coefficients @ residues.T)[:, :, None], (errors @ abs(residues).T)[:, :, None]
-
-    def evaluate(points: Array) -> tuple[Array, Array, Array]:
-        fractions = 1 / (points[:, :, None] - poles)
-        return fractions, coefficients[:, :1] + (fractions @ weights)[:, :, 0], -(fractions**2 @ weights)[:, :, 0]
-
-    zeros = zeros * (1 + _NUDGE * np.linspace(1, 2, order))
-    for _ in range(_POLISHING_ROUNDS):
-        fractions, value, slope = evaluate(zeros)
-        others = (1 / (zeros[:, :, None] - zeros[:, None, :])).sum(2, where=~np.eye(order, dtype=bool))
-        step = 1 / (slope / value + fractions.sum(2) - others)
-        zeros = zeros - np.where(np.isfinite(step), step, 0)
-    fractions, value, slope = evaluate(zeros)
-    sizes = abs(fractions)
-    most = abs(value) + errors[:, :1] + (sizes @ doubt)[:, :, 0]
-    least = abs(slope) - 2 * (sizes**2 @ doubt)[:, :, 0]
-    return zeros, (zeros.real > 0) & (zeros.real * (least / most - sizes.sum(2)) > 1.01 * order)

@@ -1,6 +1,6 @@
 """Random models a hair's breadth either side of passivity and of stability.
 
-PROOF_SEEDS=100 runs a hundred times as many.
+PROOF_SEEDS=20 runs twenty seeds of each.
 """
 
 import itertools
@@ -16,7 +16,8 @@ from tests.certify import oracles
 from tests.certify.makers import BASES, FAMILIES, as_model, expand, random_poles, random_rational, scaled
 
 SEEDS = range(int(os.environ.get("PROOF_SEEDS", "1")))
-MARGINS = (1e-3, 1e-5, 1e-7)
+MARGINS = (1e-3, 1e-5, 1e-7) if len(SEEDS) > 1 else (1e-3, 1e-7)
+FALSE_ALARM = ("vanishing constant", "real", 2)  # its computed eigenvalues put a stable pole on the right
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -45,9 +46,10 @@ def test_the_verdict_turns_at_a_peak_gain_of_one(family, kind, seed, monkeypatch
             assert oracles.hamiltonian_peak(bad, unit) > 1
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize("which", ["real", "pair"])
-@pytest.mark.parametrize("family", FAMILIES[:4] + FAMILIES[5:])
+@pytest.mark.parametrize(
+    ("family", "which", "seed"),
+    sorted({*itertools.product(FAMILIES[:4] + FAMILIES[5:], ["real", "pair"], SEEDS), FALSE_ALARM}),
+)
 def test_the_verdict_turns_where_a_pole_touches_the_axis(family, which, seed):
     rng = np.random.default_rng([seed, *f"{family}{which}".encode()])
     basis, poles = random_poles(rng, family)
