@@ -6,7 +6,7 @@ from scipy.stats import qmc
 from spicemm.model import Array, Gaussian
 
 SHAPES = np.geomspace(1e-3, 10, 25)
-MOST_CONDITION = 1e7  # the coefficients cancel by up to this factor, in the netlist and in the proofs too
+MOST_CONDITION = 1e6  # the coefficients cancel by up to this factor, in the netlist and in the proofs too
 _DEVIATION = 0.04  # the paper's threshold for leaving the power law
 _RESOLVED = 1e-14  # of the largest singular value; a smaller one is rounding
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from spicemm.errors import InputError
 from spicemm.fit.estimator import Judge
 from spicemm.fit.holdout import levels
 from spicemm.fit.iteration import Iterate, iterate
@@ -42,6 +43,12 @@ class Loewner(Psk):
     """The result is the interpolant itself if that is proved stable, and otherwise its repair."""
 
     def search(self, judge: Judge, start: Rational | None) -> Rational:
+        count, dimension = judge.seen.unit.shape
+        if dimension and count <= dimension + 1:
+            raise InputError(
+                f"{len(self.problem.unit)} samples are too few for --method loewner with {dimension} parameter(s)",
+                "Add samples, or use the default method",
+            )
         self.tested = self.stable(judge.seen, self.interpolant(judge, start))
         return self.tested
 

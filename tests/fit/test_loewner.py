@@ -7,6 +7,7 @@ from numpy.polynomial.legendre import legvander
 from benchmarks.fitting import fit, posed, unseen_error
 from benchmarks.structures import STRUCTURES, Structure, amplifier, bus, inductor
 from spicemm.certify import prove_stable
+from spicemm.errors import InputError
 from spicemm.fit.estimator import Judge
 from spicemm.fit.loewner import Loewner
 from spicemm.fit.loewner_matrix import LoewnerMatrix, support_points
@@ -115,6 +116,11 @@ def test_an_even_order_a_degree_and_a_positive_real_denominator_are_honoured():
     assert (model.order, model.rational.numerator_basis.degrees) == (8, (2,))
     assert dense.least_real_denominator(model.rational) > 0
     assert INDUCTOR.error(model) < 1e-3
+
+
+def test_samples_that_cannot_determine_a_slope_are_refused():
+    with pytest.raises(InputError, match="3 samples are too few"):
+        fit(INDUCTOR.resized((3,)), method=Method.LOEWNER)
 
 
 def test_a_load_metric_is_minimised(rng):
