@@ -23,6 +23,8 @@ from spicemm.model import Rational
 log = logging.getLogger(__name__)
 
 _WORTH = 0.15  # share of the unseen cost that a larger model must remove; near the noise, a third of what is not noise
+_LESS_MISS = 0.6
+_PLAINLY = 0.3
 _DISCERNIBLE = 0.004
 _PATIENCE = 4  # moves without such a gain
 _SMALL = 150_000  # data this few are cheap enough for more patience
@@ -105,9 +107,14 @@ class Search:
                 *(move, current.model.basis.order, current.model.numerator_basis.size),
                 *(current.model.denominator_basis.size, current.cost**0.5, new_cost**0.5, new_miss, swing),
             )
-            if swing > max(new_miss, 1):
+            gained = new_cost < cost * (1 - np.clip((1 - noise) / 3, _DISCERNIBLE, _WORTH))
+            gained = gained or new_miss <= 1 or (new_cost < cost and new_miss < _LESS_MISS * miss)
+            # Either model may be the one that swings, so terms that predict better get the benefit of the doubt:
+            # plainly better on a grid, where a held-out point is a weaker test than on a line.
+            trusted = move == "terms" and (gained if model.dimension == 1 else new_cost < _PLAINLY * cost)
+            if swing > max(new_miss, 1) and not trusted:
                 current, idle, failed = before, patience if failed == move else idle + patience / 3, move
-            elif new_cost < cost * (1 - np.clip((1 - noise) / 3, _DISCERNIBLE, _WORTH)) or new_miss <= 1:
+            elif gained:
                 best, miss, cost, idle, failed, noise = current, new_miss, new_cost, 0, "", self._noise_share(current)
             else:
                 idle, failed = idle + (0.3 if rough and current.cost < 0.95 * before.cost else 1), move
