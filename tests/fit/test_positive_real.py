@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.fitting import fit, posed
-from benchmarks.papers import ITERATIONS, AsPublished
+from benchmarks.papers import AsPublished
 from benchmarks.structures import STRUCTURES
 from spicemm.fit.iteration import SK_DAMPING, Iterate
 from spicemm.fit.options import Stability
@@ -86,5 +86,9 @@ def test_every_iterate_is_positive_real(look_behind):
 
 
 def test_with_one_program_a_step_only_accumulated_cuts_remove_the_violations():
-    forgetful, accumulating = (list(iterates(AsPublished, kept, ITERATIONS))[-2:] for kept in (False, True))
-    assert max(map(dense.least_real_denominator, forgetful)) < 0 < min(map(dense.least_real_denominator, accumulating))
+    def positive(look_behind):
+        return [dense.least_real_denominator(model) > 0 for model in iterates(AsPublished, look_behind, 20)][10:]
+
+    # Without the old cuts the iterates are erratic, so a few are positive real by chance.
+    assert sum(positive(look_behind=False)) < 5
+    assert all(positive(look_behind=True))
