@@ -55,6 +55,30 @@ def new_poles(omega: Array, costs: Array, basis: PoleBasis, count: int) -> Array
     return np.array(poles[len(basis.poles) :])
 
 
+def best_pairs(omega: Array, errors: Array, weight: Array, basis: PoleBasis, count: int) -> Array:
+    """`count` pole pairs, each the one of many candidates that would remove most of the errors (K, C) left."""
+    rows = np.unique(np.linspace(1, len(omega) - 1, 48).astype(int))
+    spacing, span = np.gradient(omega[rows]), omega[-1] - omega[0]
+    pool = np.r_[(1j * omega[rows] - np.outer([0.5, 1.5, 4], spacing)).ravel(), 1j * omega[-1] + span * (0.15j - 0.1)]
+    pool = np.maximum(pool.real, -pool.imag) + 1j * pool.imag
+
+    def real(values: Array) -> Array:
+        return np.concatenate([weight[:, None] * values.real, weight[:, None] * values.imag])
+
+    known, poles = real(basis.evaluate(on_axis(omega))), list(basis.poles)
+    known = known @ orthonormalizer(known)
+    columns, left = real(PoleBasis(pool).evaluate(on_axis(omega))[:, 1:]), real(errors)
+    for _ in range(count):
+        columns = columns - known @ (known.T @ columns)
+        pairs = np.linalg.qr(columns.reshape(len(columns), -1, 2).swapaxes(0, 1))[0]
+        gains = ((pairs.swapaxes(1, 2) @ left) ** 2).sum((1, 2))
+        taken = np.array(poles)[:, None]
+        best = np.where((abs(pool - taken) < 2 * _SEPARATION * abs(pool.real + taken.real)).any(0), -1, gains).argmax()
+        known = pairs[best]
+        poles.append(pool[best])
+    return np.array(poles[len(basis.poles) :])
+
+
 def with_poles(model: Rational, poles: Array) -> Rational:
     """The same function with more basis poles, each cancelled for now."""
     basis = PoleBasis(np.r_[model.basis.poles, poles])

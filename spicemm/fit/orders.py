@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spicemm.certify.search import spread_points
-from spicemm.fit.basis_poles import new_poles, recentre, with_poles
+from spicemm.fit.basis_poles import best_pairs, recentre, with_poles
 from spicemm.fit.between import NARROW, drift
 from spicemm.fit.estimator import AIM, Job, Judge
 from spicemm.fit.holdout import coarse_axes, gridded, levels, split_frequencies
@@ -23,15 +23,16 @@ from spicemm.model import Rational
 log = logging.getLogger(__name__)
 
 _WORTH = 0.15  # share of the unseen cost that a larger model must remove; near the noise, a third of what is not noise
-_LESS_MISS = 0.6
-_PLAINLY = 0.3
-_DISCERNIBLE = 0.004
+_RIPPLE = 4.0  # times the share of a ripple that poles at random places would remove
+_LESS_MISS = 0.6  # or it must bring the worst error below this share
+_PLAINLY = 0.3  # share of the cost
+_DISCERNIBLE = 0.004  # a smaller change of the cost may be chance
 _PATIENCE = 4  # moves without such a gain
 _SMALL = 150_000  # data this few are cheap enough for more patience
 _ROUGH = 1e-3  # of the data's power: above this cost the linearised estimates say little
 _HOPELESS = 0.2  # of the data's power
-_SOME_POLES = 0.1
-_POLE_LIMITED = 0.4  # share of the cost that no term could remove
+_SOME_POLES = 0.1  # share of the cost that no term could remove, from which poles are worth trying
+_POLE_LIMITED = 0.4  # and from which they come first
 
 
 def sample_fit(problem: Problem, job: Job, aim: float = 0.5 * AIM) -> Rational:
@@ -75,6 +76,23 @@ def _narrowest(problem: Problem, model: Rational) -> float:
     return float(min(NARROW, 0.4 * widths.min(initial=1)))
 
 
+@dataclass(frozen=True)
+class Scored:
+    fit: Iterate
+    miss: float
+    cost: float  # on the held-out samples
+    noise: float  # its share of the cost
+
+    def beats(self, other: "Scored") -> bool:
+        if self.miss <= 1 or (self.cost < other.cost and self.miss < _LESS_MISS * other.miss):
+            return True
+        # A ripple that all samples share, as from a calibration, is in the held-out ones too. Any pole removes some.
+        (_, rows, entries), order = self.fit.response.shape, self.fit.model.basis.order
+        ripple = _RIPPLE * (order - other.fit.model.basis.order) / max(2 * rows * entries / (entries + 1) - order, 1)
+        worth = max(min((1 - other.noise) / 3, _WORTH), _DISCERNIBLE, min(ripple, 0.7) * (1 - other.noise))
+        return bool(self.cost < other.cost * (1 - worth))
+
+
 @dataclass
 class Search:
     """Adds poles or terms, whichever limits the fit, until the aim is met or nothing more is gained."""
@@ -85,44 +103,52 @@ class Search:
     saturate: bool = False
 
     def run(self, model: Rational) -> Rational:
-        seen, judge = self.judge.seen, self.judge
-        if not self.stabilizer.narrowest:
-            self.stabilizer.narrowest = _narrowest(seen, model)
-        current = iterate(Iterate.of(seen, model), self.stabilizer, 1 if model.numerator_basis.size == 1 else 12)
-        best, (miss, cost) = current, judge(current.model)
-        idle, failed, first_miss, noise = 0.0, "", max(miss, 2), self._noise_share(best)
+        seen, stabilizer = self.judge.seen, self.stabilizer
+        stabilizer.narrowest = stabilizer.narrowest or _narrowest(seen, model)
+        current = iterate(Iterate.of(seen, model), stabilizer, 1 if model.numerator_basis.size == 1 else 12)
+        best = first = self._scored(current)
+        idle, failed = 0.0, ""
         patience = _PATIENCE * (1.5 if seen.data.size * seen.entries.ports < _SMALL else 1)
-        while miss > 1 and idle < patience and noise < 1 - _DISCERNIBLE and not self.job.hurry():
-            share = max(0.0, 1 - np.log(miss) / np.log(first_miss))
+        while best.miss > 1 and idle < patience and best.noise < 1 - _DISCERNIBLE and not self.job.hurry():
+            share = max(0.0, 1 - np.log(best.miss) / np.log(max(first.miss, 2)))
             self.job.progress(f"Fitting with {current.model.basis.order} poles", share)
             rough = current.roughness > _ROUGH
             move, larger = self._enlarged(current, rough, failed)
             if larger is None:
                 break
-            before, current = current, self._fitted(larger)
-            new_miss, new_cost = judge(current.model)
-            swing = drift(seen, before.model, current.model) / seen.tolerance / judge.aim
+            trial = self._scored(self._fitted(larger))
             log.debug(
-                "%s: %d poles, %d and %d terms, cost %.2e seen and %.2e unseen, miss %.2f, swing %.2f",
-                *(move, current.model.basis.order, current.model.numerator_basis.size),
-                *(current.model.denominator_basis.size, current.cost**0.5, new_cost**0.5, new_miss, swing),
+                "%s: %s, cost %.2e, miss %.2f", move, trial.fit.model.numerator.shape, trial.cost**0.5, trial.miss
             )
-            gained = new_cost < cost * (1 - np.clip((1 - noise) / 3, _DISCERNIBLE, _WORTH))
-            gained = gained or new_miss <= 1 or (new_cost < cost and new_miss < _LESS_MISS * miss)
-            # Either model may be the one that swings, so terms that predict better get the benefit of the doubt:
-            # plainly better on a grid, where a held-out point is a weaker test than on a line.
-            trusted = move == "terms" and (gained if model.dimension == 1 else new_cost < _PLAINLY * cost)
-            if swing > max(new_miss, 1) and not trusted:
-                current, idle, failed = before, patience if failed == move else idle + patience / 3, move
-            elif gained:
-                best, miss, cost, idle, failed, noise = current, new_miss, new_cost, 0, "", self._noise_share(current)
+            if self._swings(current, trial, best, move) or (
+                move == "poles" and best.noise > 0.5 and not trial.beats(best)
+            ):
+                # The move is undone: spare poles only follow the noise, and they are what goes astray.
+                idle, failed = patience if failed == move else idle + patience / 3, move
+            elif trial.beats(best):
+                current, best, idle, failed = trial.fit, trial, 0, ""
             else:
-                idle, failed = idle + (0.3 if rough and current.cost < 0.95 * before.cost else 1), move
-                # Poles that only follow the noise are spare, and spare poles are what goes astray.
-                current = before if move == "poles" and noise > 0.5 else current
+                idle += 0.3 if rough and trial.fit.cost < 0.95 * current.cost else 1
+                current, failed = trial.fit, move
         # If nothing predicts the held-out samples, the largest model at least follows those that it saw.
-        hopeless = Iterate.of(judge.unseen, best.model).roughness > _HOPELESS
-        return current.model if hopeless and current.cost < best.cost else best.model
+        hopeless = Iterate.of(self.judge.unseen, best.fit.model).roughness > _HOPELESS
+        return current.model if hopeless and current.cost < best.fit.cost else best.fit.model
+
+    def _scored(self, fit: Iterate) -> Scored:
+        return Scored(fit, *self.judge(fit.model), self._noise_share(fit))
+
+    def _swings(self, before: Iterate, trial: Scored, best: Scored, move: str) -> bool:
+        """Whether the trial strays from the model before it between the samples.
+
+        Either may be at fault, so terms that predict better get the benefit of the doubt. On a grid, where a held-out
+        point is a weaker test than on a line, they must predict plainly better.
+        """
+        if move == "terms" and (
+            trial.beats(best) if before.model.dimension == 1 else trial.cost < _PLAINLY * best.cost
+        ):
+            return False
+        seen = self.judge.seen
+        return drift(seen, before.model, trial.fit.model) > max(trial.miss, 1) * seen.tolerance * self.judge.aim
 
     def _noise_share(self, fit: Iterate) -> float:
         """The share of the cost that is noise: what neighbouring frequencies' errors do not have in common."""
@@ -143,9 +169,14 @@ class Search:
         poles_first = poles_free and not rough and (failed == "terms" if failed else floor > _POLE_LIMITED)
         if not poles_first and (larger := self._more_terms(step, floor)):
             return "terms", larger
-        if not poles_free or not (poles_first or (failed != "poles" and (floor > _SOME_POLES or not rough))):
+        promising = floor > _POLE_LIMITED or (failed != "poles" and (floor > _SOME_POLES or not rough))
+        if not poles_free or not (poles_first or promising):
             return "", None
-        return "poles", with_poles(model, new_poles(seen.omega, current.costs.mean(0), model.basis, count))
+        some = np.unique(np.linspace(0, len(seen.unit) - 1, max(2, 200 // seen.data.shape[2])).astype(int))
+        errors = (current.response[some] - seen.data[some]).swapaxes(0, 1).reshape(len(seen.omega), -1)
+        return "poles", with_poles(
+            model, best_pairs(seen.omega, errors, np.sqrt(seen.emphasis.mean(0)), model.basis, count // 2)
+        )
 
     def _more_terms(self, step: Step, floor: float) -> Rational | None:
         if self.job.options.degree:
