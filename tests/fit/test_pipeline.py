@@ -84,6 +84,12 @@ def test_a_sweep_too_coarse_to_interpolate_says_so(structure):
     assert 1e-3 < structure.error(fit.model) < 3 * fit.error
 
 
+def test_a_parameter_with_two_values_is_not_taken_for_a_straight_line():
+    structure = STRUCTURES["link"].resized((2, 7), 100)
+    fit = fitted(structure)
+    assert 0.1 < structure.error(fit.model) < 3 * fit.error
+
+
 def test_spare_poles_on_a_coarse_grid_do_not_hide_their_error():
     structure = STRUCTURES["antenna"].resized(frequencies=250)
     fit = fitted(structure, poles=9)
