@@ -12,7 +12,9 @@ import tempfile
 import time
 import tracemalloc
 import warnings
+from dataclasses import replace
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import skrf
@@ -34,6 +36,9 @@ from spicemm.fit.vector_fit import vector_fit
 from spicemm.studies.loads import draw, inverse_size, read_loads
 
 ROOT = Path(__file__).parent.parent
+RACES = {name: STRUCTURES[name] for name in ("chebyshev", "coupled", "link", "bus")}
+# With its 0 Hz row, scikit-rf overflows on the filter.
+RACES["chebyshev"] = replace(RACES["chebyshev"], frequencies=RACES["chebyshev"].frequencies[1:])
 
 
 def child(*arguments):
@@ -81,22 +86,23 @@ def network(frequencies, s, **options):
 
 def their_fit(name):
     """Prints the seconds of scikit-rf's parametric fit alone: no start-up, no reading."""
-    sweep = STRUCTURES[name].sweep()
+    sweep = RACES[name].sweep()
     pairs = zip(sweep.s, sweep.points, strict=True)
     networks = [network(sweep.frequencies, s, params=sweep.box.named(point)) for s, point in pairs]
     fitter = vectorFitting.VectorFittingParametric(NetworkSet(networks))
-    with threadpool_limits(1):
+    # auto_fit turns its own warnings about slow convergence into exceptions.
+    with threadpool_limits(1), mock.patch("warnings.warn"):
         print(fastest(fitter.auto_fit, repeats=1)[1])
 
 
 def build():
     heading("Structure", "build, s", "MB", "Error", "Passivity", "auto_fit, s", "MB", "Ratio")
     ratios = []
-    for name in ("chebyshev", "coupled", "link", "bus"):
-        seconds, megabytes, model = build_from_files(STRUCTURES[name], "--tol", "1e-3")
+    for name, structure in RACES.items():
+        seconds, megabytes, model = build_from_files(structure, "--tol", "1e-3")
         _, their_megabytes, printed = child("-c", f"from benchmarks.speed import their_fit; their_fit({name!r})")
         ratios.append(seconds / (theirs := float(printed.split()[-1])))
-        ours = f"{seconds:.1f}", f"{megabytes:.0f}", STRUCTURES[name].error(model), model.record.passivity
+        ours = f"{seconds:.1f}", f"{megabytes:.0f}", structure.error(model), model.record.passivity
         row(name, *ours, f"{theirs:.1f}", f"{their_megabytes:.0f}", f"{ratios[-1]:.2f}")
     print(f"\nGeometric mean of the ratios: {np.exp(np.log(ratios).mean()):.2f}")
 

@@ -29,10 +29,11 @@ class Entries:
         return self._index[2]
 
     def pack(self, matrices: Array) -> Array:
-        rows, columns, scale = self._index
+        (rows, columns, scale), flat = self._index, matrices.reshape(*matrices.shape[:-2], self.ports**2)
         if self.symmetric:
-            return np.asarray((matrices[..., rows, columns] + matrices[..., columns, rows]) * (scale / 2))
-        return matrices.reshape(*matrices.shape[:-2], self.ports**2)
+            upper, lower = (np.take(flat, i * self.ports + j, axis=-1) for i, j in ((rows, columns), (columns, rows)))
+            return np.asarray((upper + lower) * (scale / 2))
+        return flat
 
     def unpack(self, packed: Array) -> Array:
         if not self.symmetric:
@@ -71,7 +72,7 @@ class Problem:
 
     def frequencies(self, which: Array) -> "Problem":
         metric = None if self.metric is None else self.metric[:, which]
-        data, weight = self.data[:, which], self.weight[:, which]
+        data, weight = np.take(self.data, which, 1), np.take(self.weight, which, 1)
         return replace(self, omega=self.omega[which], data=data, weight=weight, metric=metric)
 
     def extended(self, omega: Array, data: Array, weight: Array) -> "Problem":
