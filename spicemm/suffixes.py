@@ -20,3 +20,10 @@ def spice_number(text: str) -> float:
         if math.isfinite(value):
             return value
     raise InputError(f"{text!r} is not a number", "Write it like 1.5, 2e-6, 4.7n or 10meg")
+
+
+def spelt_for_hertz(text: str) -> str:
+    """Frequencies as `spice_number` must see them. To SPICE, 500MHz is half a hertz, which nobody means."""
+    if found := re.search(r"[0-9.]+(?=M\b)", text):
+        raise InputError(f"{found[0]}M would be millihertz", f"Write {found[0]}meg for megahertz, or {found[0]}m")
+    return re.sub(r"(?<=[0-9.])(?!mHz)(?i:mhz)\b", "meg", text)

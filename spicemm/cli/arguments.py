@@ -9,7 +9,7 @@ import typer
 
 from spicemm.api.choices import DialectName
 from spicemm.errors import InputError
-from spicemm.suffixes import spice_number
+from spicemm.suffixes import spelt_for_hertz, spice_number
 
 _ASSIGNMENT = re.compile(r"[^-=][^=]*=.*", re.DOTALL)
 _FURTHER_VALUE = {"--at": _ASSIGNMENT, "--vary": _ASSIGNMENT, "--degree": re.compile(r"[0-9]+")}
@@ -40,8 +40,7 @@ def number(text: str | float) -> float:
 
 
 def frequency(text: str | float) -> float:
-    """To SPICE, 500MHz is half a hertz. Nobody means that here."""
-    return number(re.sub(r"(?<=[0-9.])MHz$", "meg", str(text), flags=re.IGNORECASE))
+    return number(spelt_for_hertz(str(text)))
 
 
 def assignments(words: Sequence[str] | None, option: str, example: str) -> dict[str, str]:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from spicemm.spice.results import Array, CircuitFailed
 from spicemm.spice.simulator import TIME_LIMIT, Simulator
 
+INSTANCE = "Xspicemm"  # of the subcircuit whose S is taken
 START_COST = 20  # starting a sweep takes about as long as this many of its points
 EVEN = 1e-13  # frequencies this close to an even grid, relative to their size, lie on it up to rounding
 PER_DECADE = 24  # the first interpolation grid; it resolves real poles to about 1e-10
@@ -170,23 +171,24 @@ def scattering(
     *,
     incident: Array | None = None,
     reference_pin: bool = True,
+    silenced: Sequence[str] = (),
     tolerance: float = 0.0,
     time_limit: float = TIME_LIMIT,
 ) -> Array:
     """S, shape (K, P, P), of a subcircuit with pins p1 ... pP ref, for one reference resistance per port.
 
     Given real incident waves (P, X) it returns S @ incident, at the cost of X runs in place of P. Without
-    `reference_pin` every pin is a port against ground. `tolerance` is that of `respond`.
+    `reference_pin` every pin is a port against ground. `silenced` names the sources inside it that have an AC value,
+    which would add to the response. `tolerance` is that of `respond`.
     """
     ohms = np.atleast_1d(np.asarray(z0, float))
     waves, root = np.eye(len(ohms)) if incident is None else incident, np.sqrt(ohms)[:, None]
     nodes = [f"spicemm_p{port + 1}" for port in range(len(ohms))]
     lines = ["scattering", library_text, ".options noopac"]
-    lines.append(instance("Xspicemm", [*nodes, "0"] if reference_pin else nodes, subcircuit_name, values))
+    lines.append(instance(INSTANCE, [*nodes, "0"] if reference_pin else nodes, subcircuit_name, values))
     for node, resistance in zip(nodes, ohms.tolist(), strict=True):
         lines += [f"R{node} {node} 0 {resistance!r}", f"I{node} 0 {node} DC 0 AC 0", f".save v({node})"]
-    sources = [f"i{node}" for node in nodes]
-    voltages = respond(
-        simulator, "\n".join(lines), sources, 2 * waves / root, nodes, frequencies, tolerance, time_limit
-    )
+    sources = [*(f"i{node}" for node in nodes), *(name.lower() for name in silenced)]
+    drives = np.pad(2 * waves / root, ((0, len(silenced)), (0, 0)))
+    voltages = respond(simulator, "\n".join(lines), sources, drives, nodes, frequencies, tolerance, time_limit)
     return np.asarray(voltages / root - waves)

@@ -1,7 +1,7 @@
 """What drives a bench, what is watched in it, and whether it is linear."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 
 from spicemm.errors import InputError
@@ -77,6 +77,26 @@ def plain_quantity(found: re.Match[str]) -> str:
     )
 
 
+def node_names(cards: Iterable[Card]) -> set[str]:
+    """Every word of the cards that may be a node, in lower case."""
+    return {word for card in cards for word in re.split(r"[ ,()\[\]=]+", card.text.lower())[1:] if word}
+
+
+def single_ended(measures: Sequence[str], nodes: set[str]) -> tuple[list[str], list[str]]:
+    """The `.meas` lines without `v(a,b)`, on which ngspice finds nothing, and the sources that stand in for it."""
+    copies: dict[str, str] = {}
+
+    def copied(found: re.Match[str]) -> str:
+        pair = [name.lower() for name in found.groups()[1:] if name]
+        if found[1] in "iI" or len(pair) < 2 or not nodes.union(GROUND).issuperset(pair):
+            return found[0]
+        node = copies.setdefault(" ".join(pair), f"spicemm_difference_{len(copies)}")
+        return f"{found[0].partition('(')[0]}({node})"
+
+    lines = [QUANTITY.sub(copied, text) for text in measures]
+    return lines, [f"E{node} {node} 0 {pair} 1" for pair, node in copies.items()]
+
+
 def read_probes(circuit: Circuit, dut: Card, notices: list[str]) -> list[str]:
     """The voltages and currents on the output lines, each once."""
     probes: dict[str, str] = {}
@@ -84,7 +104,7 @@ def read_probes(circuit: Circuit, dut: Card, notices: list[str]) -> list[str]:
     for card in (card for card in circuit.cards if card.head in OUTPUTS):
         if card.head in (".print", ".plot") and card.text.lower().split()[1:2] in (["noise"], ["disto"]):
             continue
-        nodes = {word for each in elements for word in re.split(r"[ ,()\[\]=]+", each.text.lower())[1:]}
+        nodes = node_names(elements)
         for field in card.fields[1:]:
             if field.text.lower() in _NOT_A_QUANTITY or field.text[0] == "(":  # the latter: a plot's limits
                 continue

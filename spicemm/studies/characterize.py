@@ -1,7 +1,7 @@
 """From a SPICE subcircuit to a sweep of S-parameters, as a field solver would give."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from os import PathLike
@@ -17,13 +17,17 @@ from spicemm.limits import MAX_FREQUENCIES, MAX_SAMPLES, MAX_VALUES, require_wit
 from spicemm.model import Array, Box, Parameter
 from spicemm.progress import Progress, silent
 from spicemm.spice import Circuit, CircuitFailed, Simulator, Subcircuit, read_circuit, scattering
+from spicemm.spice.ac import INSTANCE
+from spicemm.spice.cards import Card
 from spicemm.spice.results import GROUND
-from spicemm.spice.signals import placed
+from spicemm.spice.signals import has_ac_value, node_names, placed
 from spicemm.studies.vary import Variations, parse_values, parse_vary, plan
+from spicemm.suffixes import spelt_for_hertz
 from spicemm.synth import safe_name
 
 TABLE = "samples.csv"
 _MARK = "Simulated by spicemm characterize"
+_NODES = dict.fromkeys("qjz", 3) | dict.fromkeys("mtoegs", 4)  # by an element's letter; the others have two
 _REFERENCE = re.compile(r"0|(a|d)?gnd|ground|ref(erence)?|com(mon)?|vss|ret(urn)?", re.IGNORECASE)
 
 
@@ -47,7 +51,10 @@ def characterize(
     """
     source = read_circuit(circuit)
     part, hertz = source.subcircuit(subcircuit), _frequencies(frequencies)
-    referenced = _has_reference_pin(source, part) if reference_pin is None else reference_pin
+    elements = placed(source, [part.cards[0].reading(f"{INSTANCE} {part.name}")])
+    cards, silenced = [card for _, card in elements], [name for name, card in elements if has_ac_value(card)]
+    _require_own_supplies(source, part, cards)
+    referenced = _has_reference_pin(part, cards) if reference_pin is None else reference_pin
     ports = part.pins[:-1] if referenced else part.pins
     ohms = _references(z0, len(ports), part)
     varied = [replace(each, name=_spelling(source, part, each.name)) for each in parse_vary(vary)]
@@ -64,7 +71,9 @@ def characterize(
             own = {name: value for name, value in values.items() if name in part.defaults}
             library = source.library({name: value for name, value in values.items() if name not in own})
             try:
-                s[index] = scattering(simulator, library, part.name, ohms, hertz, own, reference_pin=referenced)
+                s[index] = scattering(
+                    simulator, library, part.name, ohms, hertz, own, reference_pin=referenced, silenced=silenced
+                )
             except CircuitFailed as problem:
                 fault = source.blame(problem)
                 place = f" (at {_listed(values)})" if values else ""
@@ -76,7 +85,8 @@ def characterize(
     name, wiring = safe_name(part.name), f"Ports {', '.join(ports)} against {part.pins[-1] if referenced else 'ground'}"
     stems = [f"{name}_{index + 1:03}" for index in range(len(s))] if moving else [name]
     files = tuple(f"{stem}.s{len(ports)}p" for stem in stems)
-    sweep = Sweep(name, hertz, s, ohms, box, points[:, moving], files, (wiring, *source.notices))
+    notes = (wiring, *source.notices, *_without_effect(box.names, points[:, moving], s))
+    sweep = Sweep(name, hertz, s, ohms, box, points[:, moving], files, notes)
     if out is not None:
         _write(Path(out), sweep, [[_MARK, wiring, _listed(values)] for values in samples], earlier)
     return sweep
@@ -87,7 +97,7 @@ def _listed(values: Mapping[str, float]) -> str:
 
 
 def _frequencies(given: str | ArrayLike) -> Array:
-    hertz = np.unique(parse_values("frequencies", given).values)
+    hertz = np.unique(parse_values("frequencies", spelt_for_hertz(given) if isinstance(given, str) else given).values)
     if len(hertz) < 2 or hertz[0] < 0:
         raise InputError("At least two frequencies are needed, none below zero", "Write them like 10meg:10g:201")
     require_within(len(hertz), MAX_FREQUENCIES, "frequencies", "Use fewer")
@@ -103,12 +113,28 @@ def _references(z0: str | ArrayLike, ports: int, part: Subcircuit) -> Array:
     return np.broadcast_to(ohms, ports)
 
 
-def _has_reference_pin(source: Circuit, part: Subcircuit) -> bool:
+def _require_own_supplies(source: Circuit, part: Subcircuit, cards: list[Card]) -> None:
+    """Only the subcircuit is simulated, so a global node that is driven from outside it would float."""
+    shared = node_names(card for card in source.cards if card.head == ".global") - {*GROUND}
+    shared &= node_names([*cards, *(card for card in part.all_cards() if card.head[0] == "x")])
+    for card in source.cards:
+        if card.head[0] != "." and (nodes := shared & node_names([card])):
+            cause = f"{card.text.split()[0]} lies outside {part.name}, but on its global node {min(nodes)}"
+            raise card.fault(cause, "Move it into the subcircuit, which is all that is simulated")
+
+
+def _without_effect(names: Sequence[str], points: Array, s: Array) -> Iterator[str]:
+    for axis, name in enumerate(names):
+        first: dict[bytes, int] = {}
+        twins = [first.setdefault(rest.tobytes(), index) for index, rest in enumerate(np.delete(points, axis, 1))]
+        if len(first) < len(s) and all(np.array_equal(s[twin], each) for twin, each in zip(twins, s, strict=True)):
+            yield f"{name} has no effect: the subcircuit does not use it, or has a .param of the same name"
+
+
+def _has_reference_pin(part: Subcircuit, cards: list[Card]) -> bool:
     if len(part.pins) < 2 or _REFERENCE.fullmatch(part.pins[-1]):
         return len(part.pins) > 1
-    nested = replace(source, subcircuits=(*part.nested, *source.subcircuits))
-    cards = [card for _, card in placed(nested, part.cards)]
-    nodes = [word for card in cards for word in card.words[1 : 5 if card.head[0] in "mto" else 3]]
+    nodes = [word for card in cards for word in card.words[1 : 1 + _NODES.get(card.head[0], 2)]]
     nodes += [word for card in part.all_cards() if card.head[0] == "x" for word in card.words[1:]]
     return not any(node.lower() in GROUND for node in nodes)
 

@@ -101,3 +101,35 @@ def test_the_shipped_circuits_are_lossy_and_their_benches_measure(name, vary, po
             deck = bench.render((NETLISTS / f"{name}.cir").read_text(), name, analysis=analysis)
             found = list(simulator.run(deck).measurements.values())
             assert found and np.isfinite(found).all()
+
+
+def test_an_ac_source_inside_the_subcircuit_adds_nothing(circuit):
+    circuit.write_text(
+        "* t\n.subckt bias a b\nI1 a b DC 1m AC 2\n.ends\n"
+        ".subckt load p ref\nR1 p m 150\nV1 m ref DC 1 AC 1 45\nX1 p ref bias\n.ends\n"
+    )
+    np.testing.assert_allclose(characterize(circuit, None, frequencies=[1e6, 1e9]).s, 0.5, atol=1e-12)
+
+
+def test_a_global_supply_outside_the_subcircuit_is_refused(circuit):
+    circuit.write_text("* t\n.global vdd\nVdd vdd 0 1.8\n.subckt load p ref\nR1 p vdd 50\n.ends\n")
+    with pytest.raises(InputError, match="Vdd lies outside load, but on its global node vdd") as caught:
+        characterize(circuit, None, frequencies=[1e6, 1e9])
+    assert caught.value.line == 3
+
+
+def test_a_grounded_emitter_counts_as_a_use_of_ground(circuit):
+    circuit.write_text("* t\n.model n npn\n.subckt stage in out\nQ1 out in 0 n\n.ends\n")
+    assert characterize(circuit, None, frequencies=[1e6, 1e9]).notes == ("Ports in, out against ground",)
+
+
+def test_a_parameter_without_effect_is_named(circuit):
+    circuit.write_text(circuit.read_text().replace("R1", ".param Cap=2p\nR1"))
+    sweep = characterize(circuit, ["ohms=1,2", "cap=1p,3p"], frequencies=[1e6, 1e9])
+    assert [note.split(":")[0] for note in sweep.notes[1:]] == ["Cap has no effect"]
+
+
+def test_megahertz_are_not_read_as_millihertz(circuit):
+    assert characterize(circuit, None, frequencies="10mHz,10MHz,20mhz").frequencies.tolist() == [0.01, 1e7, 2e7]
+    with pytest.raises(InputError, match="Write 10meg"):
+        characterize(circuit, None, frequencies="10M:5G:3")
