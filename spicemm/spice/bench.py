@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 
@@ -66,6 +67,10 @@ class Bench:
     def port_voltages(self) -> tuple[str, ...]:
         return _port_voltages(self.pins)
 
+    @cached_property
+    def _nodes(self) -> set[str]:
+        return signals.node_names(card for card in (*self.circuit.cards, self.dut) if card.head[0] != ".")
+
     def measures(self, analysis: str) -> tuple[str, ...]:
         """The names of the `.meas` lines of one analysis."""
         return tuple(name for kind, name, _ in self.measure_lines if kind == analysis)
@@ -99,12 +104,13 @@ class Bench:
         part = [instance(self.dut.head, self.pins, subcircuit_name, values)]
         part += self._own_values(library_text, subcircuit_name, values or {})
         measures = [text for kind, _, text in self.measure_lines if kind == analysis]
+        measures, copies = signals.single_ended(measures, self._nodes)
         measured = [signals.plain_quantity(found) for text in measures for found in signals.QUANTITY.finditer(text)]
         # An expression in a .meas makes vectors of its own, under names that ngspice chooses.
         tail = [".save all"] if any(re.search(r"(?i)\bpar *\(", text) for text in measures) else []
         tail += [f".save {name}" for text in measures for name in re.findall(r"@[^ \[]+\[\w+\]", text)]
         tail += [self.analyses.get(analysis, ".op"), *measures] if analysis else []
-        return self.around([library_text, " ".join(part), *tail], params, measured)
+        return self.around([library_text, " ".join(part), *copies, *tail], params, measured)
 
     def around(self, lines: Sequence[str], params: Mapping[str, float] | None, keep: Sequence[str] = ()) -> str:
         """The bench with `lines` in the place of Xdut, saving the probes, the port voltages and `keep`."""

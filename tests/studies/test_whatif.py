@@ -267,3 +267,25 @@ def test_a_dask_cluster_without_workers(sweep, monkeypatch):
     monkeypatch.setattr("spicemm.studies.whatif.runner.WORKER_LIMIT", 0.2)
     with cluster_of(0) as cluster, pytest.raises(InputError, match="no workers"):
         sweep(executor=None, scheduler=cluster.scheduler_address)
+
+
+@pytest.mark.parametrize(
+    ("analysis", "measure", "expected"),
+    [
+        ("tran", "when v(in, out)=0.5 fall=1", np.log(2) * 2e-9),
+        ("ac", "find vm(IN,out) at=100meg", 0.4 / np.hypot(0.4, 1 / np.pi)),
+    ],
+)
+def test_a_measurement_between_two_nodes(sweep, analysis, measure, expected):
+    bench = BENCH.replace(".end", f".meas {analysis} across {measure}\n.end")
+    result = sweep("c=2p", bench, analysis=analysis)
+    assert result.measurements["across"] == pytest.approx([expected], rel=STEP_ERROR)
+    assert any("follows no data" in notice for notice in result.notices) == (analysis == "ac")
+
+
+def test_a_bench_that_sets_the_part_outside_its_range_is_told_so(sweep):
+    with pytest.raises(InputError, match="c = 9e-12 is outside the model's range") as caught:
+        sweep("rs=1k", BENCH.replace("0 dut", "0 dut c=9p"))
+    assert caught.value.line == 6
+    result = sweep("rs=2k,9k", BENCH.replace("0 dut", "0 dut c={Rs*1f}"))
+    assert result.messages == ("", "The bench sets c outside the model's range")

@@ -1,12 +1,14 @@
 """Which parameter of the model or of the bench each varied name sets."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from spicemm.errors import InputError
 from spicemm.model import Array, Model, Parameter
 from spicemm.spice import Bench
 from spicemm.studies.vary import Vary, require_distinct
+from spicemm.suffixes import spice_number
 from spicemm.synth import Netlist
 
 
@@ -67,4 +69,18 @@ def find_knobs(model: Model, netlist: Netlist, bench: Bench, asked: Sequence[Var
             for value in each.ends:
                 model.box.point({name: value})
     require_distinct([each.name for each in varied])
+    _require_held_inside(model, netlist, bench, of_part)
     return Knobs(tuple(varied), of_part, of_bench, tuple(notices))
+
+
+def _require_held_inside(model: Model, netlist: Netlist, bench: Bench, varied: Mapping[str, int]) -> None:
+    """Check the numbers on the Xdut line. The netlist's guard, which also sees expressions, is less plain."""
+    held = {spelt.lower(): name for name, spelt in netlist.parameter_names.items() if spelt not in varied}
+    values = {}
+    for key, given in bench.dut.settings.items():
+        with suppress(InputError, KeyError):
+            values[held[key.lower()]] = spice_number(given.text)
+    try:
+        model.box.point(values)
+    except InputError as problem:
+        raise bench.dut.fault(problem.cause, problem.remedy) from None

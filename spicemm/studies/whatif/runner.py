@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import re
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
@@ -16,6 +17,7 @@ QUEUED_PER_WORKER = 3  # keeps workers busy while results are written, and bound
 UNKNOWN_WORKERS = 32  # assumed of a caller's executor, which does not tell its size
 CONNECT_LIMIT = 10  # seconds
 WORKER_LIMIT = 30  # seconds; a cluster that was just started needs a moment
+_GUARD = re.compile(r"\.r_(\w+)_is_out_of_range ")  # as ngspice quotes the resistor that stops the part
 _RESUME = "Run the sweep again; it resumes where it stopped"
 
 _worker = threading.local()
@@ -53,7 +55,9 @@ def simulate(job: Job, deck: str) -> Outcome:
         raise
     except SimulatorError as problem:
         status = Status.TIMED_OUT if isinstance(problem, SimulatorTimeout) else Status.FAILED
-        return Outcome(status, message=problem.cause, circuit_at_fault=isinstance(problem, CircuitFailed))
+        guard = _GUARD.search(problem.cause)
+        message = f"The bench sets {guard[1]} outside the model's range" if guard else problem.cause
+        return Outcome(status, message=message, circuit_at_fault=isinstance(problem, CircuitFailed))
     except KeyError as problem:
         return Outcome(Status.FAILED, message=f"ngspice has no vector {problem.args[0]}", circuit_at_fault=True)
     values = [simulation.measurements[name] for name in job.measures]

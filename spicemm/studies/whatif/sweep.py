@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 
@@ -19,6 +20,7 @@ from spicemm.studies.whatif.journal import open_journal
 from spicemm.studies.whatif.knobs import find_knobs
 from spicemm.studies.whatif.result import TABLE, Status, SweepResult, table_text
 from spicemm.studies.whatif.runner import Job, Outcome, Pool, open_pool
+from spicemm.suffixes import spice_number
 from spicemm.synth import subcircuit
 
 TRIAL_RUNS = 5  # spread over the plan; if they all fail alike, the bench is at fault and not their values
@@ -94,7 +96,12 @@ def run_sweep(
             messages=tuple(messages),
             resumed=resumed,
             simulator_seconds=seconds,
-            notices=(*bench.notices, *knobs.notices, *_empty_measurements(measurements, status)),
+            notices=(
+                *bench.notices,
+                *knobs.notices,
+                *_beyond_band(model, bench, job),
+                *_empty_measurements(measurements, status),
+            ),
         )
         write_whole({folder / TABLE: table_text(result)})
     return result
@@ -124,6 +131,12 @@ def _unless_broken(
 
 def _columns(names: Sequence[str], table: Array) -> dict[str, Array]:
     return dict(zip(names, frozen(table.T), strict=True))
+
+
+def _beyond_band(model: Model, bench: Bench, job: Job) -> Iterator[str]:
+    with suppress(InputError):  # the last frequency may be an expression
+        if job.analysis == "ac" and (top := spice_number(bench.analyses["ac"].split()[-1])) > model.band[1]:
+            yield f"The .ac line runs to {top:g} Hz; above {model.band[1]:g} Hz the model follows no data"
 
 
 def _empty_measurements(measurements: Mapping[str, Array], status: Sequence[Status]) -> Iterator[str]:
