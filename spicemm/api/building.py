@@ -10,6 +10,7 @@ from spicemm.api.choices import (
     BasisName,
     DialectName,
     MethodName,
+    PassiveName,
     StabilityName,
     WeightingName,
     chosen,
@@ -17,6 +18,7 @@ from spicemm.api.choices import (
 )
 from spicemm.api.outputs import BUILD_MARK, prepare_results
 from spicemm.api.reading import Data, inspect
+from spicemm.errors import InputError
 from spicemm.files import write_whole
 from spicemm.fit.load_metric import Weighting
 from spicemm.fit.options import Basis, Method, Options, Stability
@@ -40,7 +42,7 @@ def build(
     basis: BasisName | None = None,
     method: MethodName = "psk",
     stability: StabilityName = "moving",
-    passive: bool | None = None,
+    passive: PassiveName | bool | None = None,
     loads: AnyPath | Sequence[AnyPath] = (),
     load_tol: float = LOAD_TOLERANCE,
     weighting: WeightingName | None = None,
@@ -65,7 +67,7 @@ def build(
     )
     request = Request(
         fit=options,
-        passive=passive,
+        passive=_passive(passive),
         loads=listed(loads),
         load_tol=load_tol,
         weighting=None if weighting is None else chosen(Weighting, weighting),
@@ -92,6 +94,13 @@ def build_files(result: Build, folder: Path, dialect: Dialect) -> dict[Path, str
         folder / "report.html": build_page(result, dialect),
         folder / BUILD_MARK: summary_text(result),
     }
+
+
+def _passive(passive: PassiveName | bool | None) -> bool | None:
+    words = {"auto": None, "yes": True, "no": False}
+    if isinstance(passive, str) and passive not in words:
+        raise InputError(f"passive cannot be {passive!r}", f"Choose one of {', '.join(words)}")
+    return words[passive] if isinstance(passive, str) else passive
 
 
 def _degrees(degree: int | Sequence[int] | None) -> tuple[int, ...] | None:

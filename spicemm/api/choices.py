@@ -13,6 +13,7 @@ MethodName = Literal["psk", "loewner", "lmi"]
 StabilityName = Literal["moving", "positive-real"]
 WeightingName = Literal["two-sided", "incident", "modal"]
 DialectName = Literal["ngspice", "ltspice", "xyce", "pspice", "hspice", "spectre"]
+PassiveName = Literal["auto", "yes", "no"]
 AnalysisName = Literal["tran", "ac"]
 
 FREQUENCIES = "10meg:10g:201"  # of a characterization

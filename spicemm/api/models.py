@@ -1,6 +1,7 @@
 """What can be done with a finished model, short of simulating it."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, overload
 
@@ -94,17 +95,16 @@ def evaluate(
 ) -> "Network | NetworkSet":
     """The response at one parameter point as a `Network`, or at several as a `NetworkSet`.
 
-    Parameters that a point leaves out take their centre. `frequencies` are in hertz; by default they span the band.
+    Parameters that a point leaves out take their centre. `frequencies` are in hertz, or a scikit-rf `Frequency`;
+    by default they span the band.
     """
     from skrf import Frequency, Network
     from skrf.networkSet import NetworkSet
 
     model = model_of(model)
-    hertz = frequency_grid(model) if frequencies is None else np.atleast_1d(np.asarray(frequencies, float))
-    if hertz.ndim != 1 or not (len(hertz) and hertz[0] >= 0 and np.isfinite(hertz[-1]) and (np.diff(hertz) > 0).all()):
-        raise InputError(
-            "These are not frequencies of a network", "Give finite values in hertz that rise from 0 or more"
-        )
+    hertz = frequency_grid(model) if frequencies is None else _hertz(frequencies)
+    if isinstance(at, str):
+        raise InputError(f"{at!r} is not a parameter point", "Give names with numbers, like {'w': 5e-6}")
     if at is not None and not isinstance(at, Mapping):
         return NetworkSet([evaluate(model, at=point, frequencies=hertz) for point in at], name=model.name)
     return Network(
@@ -114,6 +114,15 @@ def evaluate(
         name=model.name,
         params=model.box.named(model.box.point(at)),
     )
+
+
+def _hertz(frequencies: ArrayLike) -> Array:
+    """Numbers, or a scikit-rf Frequency."""
+    with suppress(TypeError, ValueError):
+        hertz = np.atleast_1d(np.asarray(getattr(frequencies, "f", frequencies), float))
+        if hertz.ndim == 1 and len(hertz) and hertz[0] >= 0 and np.isfinite(hertz[-1]) and (np.diff(hertz) > 0).all():
+            return hertz
+    raise InputError("These are not frequencies of a network", "Give finite values in hertz that rise from 0 or more")
 
 
 def frequency_grid(

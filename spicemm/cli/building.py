@@ -1,12 +1,12 @@
 """The commands that start from data."""
 
 import sys
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
 import spicemm
-from spicemm.api.choices import BasisName, MethodName, StabilityName, WeightingName
+from spicemm.api.choices import BasisName, MethodName, PassiveName, StabilityName, WeightingName
 from spicemm.cli import DONE, MISSED
 from spicemm.cli.arguments import Data, Dialect, Fmax, Fmin, Folder, Json, Loads, LoadTol, number_option
 from spicemm.errors import InputError
@@ -24,9 +24,7 @@ def build(
     basis: Annotated[BasisName | None, typer.Option(help="Fix the functions of the parameters.")] = None,
     method: Annotated[MethodName, typer.Option(help="The estimator.")] = "psk",
     stability: Annotated[StabilityName, typer.Option(help="Its stability constraint.")] = "moving",
-    passive: Annotated[
-        Literal["auto", "yes", "no"], typer.Option(help="auto: passive if the data are, up to their noise.")
-    ] = "auto",
+    passive: Annotated[PassiveName, typer.Option(help="auto: passive if the data are, up to their noise.")] = "auto",
     load: Loads = None,
     load_tol: LoadTol = 1e-2,
     weighting: Annotated[
@@ -62,7 +60,7 @@ def build(
             basis=basis,
             method=method,
             stability=stability,
-            passive={"auto": None, "yes": True, "no": False}[passive],
+            passive=passive,
             loads=load or (),
             load_tol=load_tol,
             weighting=weighting,

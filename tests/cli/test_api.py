@@ -81,3 +81,18 @@ def test_commands_and_functions_have_the_same_defaults():
         for option in typer.main.get_command(app).commands[name].params:
             if option.name in function and not option.required and option.name not in ("passive", "z0"):
                 assert option.default == function[option.name].default, (name, option.name)
+
+
+def test_passive_takes_the_words_of_the_command():
+    result = spicemm.build(networks(), passive="no", poles=3, degree=2)
+    assert result.model.record.passivity == "not requested"
+    with pytest.raises(spicemm.InputError, match="auto, yes, no"):
+        spicemm.build(networks(), passive="off")
+
+
+def test_evaluate_takes_a_frequency_object_and_refuses_texts(built):
+    model, frequency = built / "out" / "filter.json", networks()[0].frequency
+    assert spicemm.evaluate(model, frequencies=frequency).frequency == frequency
+    for options in ({"at": "c=1p"}, {"frequencies": "1g:2g:3"}):
+        with pytest.raises(spicemm.InputError):
+            spicemm.evaluate(model, **options)
