@@ -39,5 +39,5 @@ def inspect(data: Data, *, fmin: float | None = None, fmax: float | None = None)
     return data if isinstance(data, Inspection) and sweep is data.sweep else Inspection(sweep, diagnose(sweep))
 
 
-def sweep_of(data: Data, fmin: float | None = None, fmax: float | None = None) -> Sweep:
-    return read_sweep(data.sweep if isinstance(data, Inspection) else data, fmin=fmin, fmax=fmax)
+def sweep_of(data: Data, fmin: float | None = None, fmax: float | None = None, to_fit: bool = True) -> Sweep:
+    return read_sweep(data.sweep if isinstance(data, Inspection) else data, fmin=fmin, fmax=fmax, to_fit=to_fit)

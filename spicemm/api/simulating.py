@@ -41,7 +41,12 @@ def validate(
         raise InputError("The time limit or the seed is out of range", "Give a time above zero and a seed from 0 up")
     seed = study.SEED if seed is None else seed
     return study.validate(
-        model_of(model), sweep_of(data), listed(loads), seed=seed, progress=progress, time_limit=time_limit
+        model_of(model),
+        sweep_of(data, to_fit=False),
+        listed(loads),
+        seed=seed,
+        progress=progress,
+        time_limit=time_limit,
     )
 
 

@@ -35,11 +35,13 @@ def read_sweep(
     *,
     fmin: float | None = None,
     fmax: float | None = None,
+    to_fit: bool = True,
 ) -> Sweep:
     """The sweep in a folder, table, zip, Touchstone, MDIF or CITI file, or in scikit-rf objects.
 
     Only frequencies from `fmin` to `fmax` hertz are kept. What was found, converted or left out is in the result's
-    `notes`; what cannot be read, or can be read in two ways, raises `InputError`.
+    `notes`; what cannot be read, or can be read in two ways, raises `InputError`. Data that are not `to_fit`
+    may be too few, or too alike, to show each parameter's effect.
     """
     band = 0.0 if fmin is None else fmin, math.inf if fmax is None else fmax
     if not 0 <= band[0] < band[1]:
@@ -56,7 +58,10 @@ def read_sweep(
     data = align(found.recordings)
     columns, parameter_notes = _tabled(found, found.table) if found.table else _discovered(found)
     labels = _labels(found)
-    _require_usable(found, columns, labels)
+    _require_distinct(found, columns, labels)
+    if to_fit:
+        _require_enough(found, columns)
+    held = [column for column in found.table.columns if not column.varies] if found.table else []
     return Sweep(
         found.name or "model",
         data.frequencies,
@@ -66,14 +71,12 @@ def read_sweep(
         np.array([column.values for column in columns]).reshape(len(columns), len(labels)).T,
         labels,
         (*parameter_notes, *found.notes, *_file_notes(found, labels), *data.notes, *band_notes),
+        tuple((column.name, float(column.values[0])) for column in held),
     )
 
 
 def _tabled(source: Source, table: Table) -> tuple[Sequence[Column], list[str]]:
     columns = [column for column in table.columns if column.varies]
-    if len(table.files) == 1 and table.columns:
-        cause = "One sample is too few to model a parameter"
-        raise InputError(cause, "Add rows, or give the file itself for a model without parameters", table.place)
     if len(table.files) > 1 and not table.columns:
         raise InputError("The table has no parameter values", "Fill in a column for each parameter", table.place)
     notes = [*_summary(columns, Path(table.place).name), *table.notes]
@@ -117,7 +120,7 @@ def _labels(source: Source) -> tuple[str, ...]:
     )
 
 
-def _require_usable(source: Source, columns: Sequence[Column], labels: Sequence[str]) -> None:
+def _require_distinct(source: Source, columns: Sequence[Column], labels: Sequence[str]) -> None:
     place, count = source.place, len(labels)
     require_within(len(columns), MAX_PARAMETERS, "parameters", "Sweep fewer", place)
     first_at: dict[tuple[float, ...], int] = {}
@@ -130,13 +133,21 @@ def _require_usable(source: Source, columns: Sequence[Column], labels: Sequence[
                 place,
                 source.table.lines[sample] if source.table else None,
             )
+    for at, column in enumerate(columns):
+        if any(column.name.casefold() == other.name.casefold() for other in columns[:at]):
+            raise InputError(f"Two parameters are named {quoted(column.name)}", "Rename one; SPICE ignores case", place)
+
+
+def _require_enough(source: Source, columns: Sequence[Column]) -> None:
+    place, count = source.place, len(source.labels)
+    if count == 1 and source.table and source.table.columns:
+        cause = "One sample is too few to model a parameter"
+        raise InputError(cause, "Add rows, or give the file itself for a model without parameters", source.table.place)
     if count <= len(columns):
         cause = f"{count} samples are too few for {len(columns)} parameters"
         raise InputError(cause, f"Simulate at least {len(columns) + 1}, and better several for each parameter", place)
     for at, column in enumerate(columns):
         earlier = columns[:at]
-        if any(column.name.casefold() == other.name.casefold() for other in earlier):
-            raise InputError(f"Two parameters are named {quoted(column.name)}", "Rename one; SPICE ignores case", place)
         twins = [other for other in earlier if in_step(column, other)]
         if twins or is_linear_in(column, earlier):
             raise InputError(

@@ -17,6 +17,7 @@ class Sweep:
     points: Array  # (M, d) in the units of the table
     labels: tuple[str, ...] = ()  # where each sample came from
     notes: tuple[str, ...] = ()  # what the reader found, converted or left out
+    held: tuple[tuple[str, float], ...] = ()  # each column of the table that is the same in every row, with its value
 
     def __post_init__(self) -> None:
         for field, dtype in (("frequencies", float), ("s", complex), ("z0", float), ("points", float)):

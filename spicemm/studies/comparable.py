@@ -20,7 +20,7 @@ def comparable(model: Model, sweep: Sweep) -> Sweep:
             f"The data {sweep.name!r} have {sweep.ports} ports and the model has {model.ports}",
             "Give data of the same structure",
         )
-    points, notes = sweep.points[:, _columns(model, sweep)], []
+    points, notes = _points(model, sweep), []
     low, high = (np.array([getattr(each, bound) for each in model.parameters]) for bound in ("low", "high"))
     inside = _within(points, low, high).all(axis=1)
     ranges = ", ".join(f"{each.name} from {each.low:g} to {each.high:g}" for each in model.parameters)
@@ -46,23 +46,25 @@ def _within(values: Array, low: Array, high: Array) -> Array:
     return np.asarray((values >= low - SLACK * abs(low)) & (values <= high + SLACK * abs(high)))
 
 
-def _columns(model: Model, sweep: Sweep) -> list[int]:
-    """Where the data keep each of the model's parameters."""
-    names = [name.casefold() for name in sweep.box.names]
-    if sorted(names) != sorted(name.casefold() for name in model.box.names):
-        theirs, ours = (", ".join(box.names) or "none" for box in (sweep.box, model.box))
+def _points(model: Model, sweep: Sweep) -> Array:
+    """Each sample's values of the model's parameters. Data for a spot check may hold some of them fixed."""
+    wanted = {each.name.casefold(): each for each in model.parameters}
+    given = {name: np.full(len(sweep.s), value) for name, value in sweep.held if name.casefold() in wanted}
+    given |= dict(zip(sweep.box.names, sweep.points.T, strict=True))
+    columns = {name.casefold(): values for name, values in given.items()}
+    if columns.keys() != wanted.keys():
+        theirs, ours = (", ".join(names) or "none" for names in (given, model.box.names))
         raise InputError(
             f"The parameters of the data {sweep.name!r} ({theirs}) are not the model's ({ours})",
             "List the files in a samples.csv with one column for each of the model's parameters",
         )
-    columns = [names.index(name.casefold()) for name in model.box.names]
-    for wanted, column in zip(model.parameters, columns, strict=True):
-        if wanted.unit and (unit := sweep.box.parameters[column].unit) not in ("", wanted.unit):
+    for found in sweep.box.parameters:
+        if (own := wanted[found.name.casefold()]).unit and found.unit not in ("", own.unit):
             raise InputError(
-                f"The data give {wanted.name} in {unit} and the model takes it in {wanted.unit}",
-                f"List the files in a samples.csv with values in {wanted.unit}",
+                f"The data give {own.name} in {found.unit} and the model takes it in {own.unit}",
+                f"List the files in a samples.csv with values in {own.unit}",
             )
-    return columns
+    return np.array([columns[name] for name in wanted]).reshape(len(wanted), len(sweep.s)).T
 
 
 def _renormalized(s: Array, old: Array, new: Array) -> Array:

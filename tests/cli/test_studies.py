@@ -59,3 +59,12 @@ def test_characterize_writes_the_circuits_response(command, here):
     command("characterize", "lp.cir", "--vary", "c=1p:2p:3", "-o", "data")
     sweep = spicemm.read_sweep("data")
     assert abs(sweep.s[1] - low_pass(sweep.frequencies, 1.5e-12)).max() < 1e-8
+
+
+@pytest.mark.parametrize(("value", "status"), [("1.37p", 0), ("1.9p", 3)])
+def test_one_simulation_serves_as_a_spot_check(command, here, value, status):
+    (here / "check").mkdir()
+    command("eval", "out/filter.json", "--at", "c=1.37p", "-o", "check/one.s2p")
+    (here / "check" / "samples.csv").write_text(f"file,C,revision\none.s2p,{value},3\n")
+    assert "1 sample" in command("validate", "out/filter.json", "check", "--load", "bench.cir", status=status).out
+    assert "too few" in command("build", "check", "-o", "other", status=2).err
