@@ -16,7 +16,7 @@ from spicemm.api.choices import (
     chosen,
     listed,
 )
-from spicemm.api.outputs import BUILD_MARK, prepare_results
+from spicemm.api.outputs import BUILD_MARK, prepare_results, require_free_name
 from spicemm.api.reading import Data, inspect
 from spicemm.errors import InputError
 from spicemm.files import write_whole
@@ -76,8 +76,10 @@ def build(
     syntax = chosen(Dialect, dialect)
     folder = None if output is None else prepare_results(output, BUILD_MARK)
     found = inspect(data, fmin=fmin, fmax=fmax)
-    request = replace(request, name=_file_stem(name or found.sweep.name))
-    result = build_model(found.sweep, request, progress, found.diagnosis)
+    stem = _file_stem(name or found.sweep.name)
+    if folder is not None:
+        require_free_name(folder, safe_name(stem))
+    result = build_model(found.sweep, replace(request, name=stem), progress, found.diagnosis)
     if syntax is not Dialect.NGSPICE:
         result = replace(result, netlist=subcircuit(result.model, syntax))
     if folder is not None:

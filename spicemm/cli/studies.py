@@ -10,6 +10,7 @@ import spicemm
 from spicemm.api.choices import DEMO_FOLDER, FREQUENCIES, AnalysisName
 from spicemm.cli import DONE, MISSED
 from spicemm.cli.arguments import Data, Folder, Json, Loads, LoadTol, ModelFile, number_option
+from spicemm.errors import InputError
 from spicemm.fit.options import ACCEPTED_ERROR
 
 Vary = Annotated[
@@ -34,6 +35,9 @@ def validate(
     from spicemm.cli import show, terminal
     from spicemm.report import summary, words
 
+    for option, target in (("--tol", tol), ("--load-tol", load_tol)):
+        if target <= 0:
+            raise InputError(f"{option} is {target:g}", "Give a positive number")
     with terminal.progress_bar("Reading the data") as progress:
         result = spicemm.validate(model, data, loads=load or (), seed=seed, time_limit=time_limit, progress=progress)
     claims = words.validation_claims(result, tol, load_tol)

@@ -97,3 +97,14 @@ def test_bad_arguments(command, here, line, expected):
 def test_a_pipe_is_not_replaced_by_a_file(command, here):
     os.mkfifo(here / "pipe")
     refused(command, here, "export out/filter.json -o pipe", "not a regular file")
+
+
+@pytest.mark.parametrize("name", ["filter.lib", "filter.json"])
+def test_a_build_keeps_a_file_of_the_user_that_has_the_name_of_the_part(command, here, name):
+    (here / name).write_text("* my own\n")
+    assert f"{name}: The build would replace" in command("build", "filter", "-o", ".", status=2).err
+    assert (here / name).read_text() == "* my own\n"
+
+
+def test_validate_refuses_a_target_that_nothing_can_meet(command, here):
+    assert "--tol is -1" in command("validate", "out/filter.json", "filter", "--tol", "-1", status=2).err
