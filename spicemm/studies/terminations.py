@@ -118,8 +118,3 @@ def mean_rms(errors: Array) -> float:
 def loaded_error(termination: Termination, data_s: Array, model_s: Array) -> float:
     """The RMS over frequency of |probes_model - probes_data| / |probes_data|, one excitation at a time, averaged."""
     return mean_rms(relative_error(termination, data_s, model_s))
-
-
-def error_over_frequency(termination: Termination, data_s: Array, model_s: Array) -> Array:
-    """The relative error at each frequency, (K,): its RMS over samples and excitations, 0 where all probes are zero."""
-    return np.asarray(np.nan_to_num(rms(relative_error(termination, data_s, model_s), axis=(0, 2))))

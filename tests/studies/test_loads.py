@@ -5,7 +5,8 @@ from spicemm.data.sweep import Sweep
 from spicemm.errors import InputError
 from spicemm.model import Box, Parameter
 from spicemm.spice import Simulator, scattering
-from spicemm.studies.loads import draw, error_over_frequency, loaded_error, read_loads
+from spicemm.studies.loads import draw, read_loads
+from spicemm.studies.terminations import loaded_error, relative_error, rms
 
 Z0 = np.array([50.0, 20.0])
 FREQUENCIES = np.r_[0, 1e3, np.linspace(1e8, 2e9, 20)]
@@ -128,7 +129,8 @@ def test_loaded_error_by_its_definition(simulator):
     (opened,) = draw(read_loads(["open"], 1)[0], data, 1, 0, simulator)
     model = (wrong - 50) / (wrong + 50)
     assert loaded_error(opened, data.s, model) == pytest.approx((0.05 / np.sqrt(3) + 0.01) / 2)
-    assert error_over_frequency(opened, data.s, model) == pytest.approx(np.sqrt(np.array([10, 1, 17]) / 2) / 100)
+    by_frequency = rms(relative_error(opened, data.s, model), axis=(0, 2))
+    assert by_frequency == pytest.approx(np.sqrt(np.array([10, 1, 17]) / 2) / 100)
 
 
 @pytest.mark.parametrize("at_dc", [-1, -1 + 1e-15, 1, 1 - 1e-15], ids=["zero", "nearly zero", "none", "nearly none"])
@@ -144,7 +146,7 @@ def test_blocking_capacitors_at_zero_hertz(simulator, sweep, load):
     bench = load("V1 s 0 AC 1\nC1 s m 1n\nC2 m a 1n\nXdut a b 0 d\n.save v(b)")
     (termination,) = draw(bench, sweep, 1, 0, simulator)
     assert abs(termination.probes(sweep.s)[:, 0]).max() < 1e-15
-    assert error_over_frequency(termination, sweep.s, 0.999 * sweep.s)[0] == 0
+    assert np.isnan(relative_error(termination, sweep.s, 0.999 * sweep.s)[:, 0]).all()
 
 
 def test_faults_of_a_load(simulator, sweep, load):
