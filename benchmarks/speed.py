@@ -33,7 +33,8 @@ from spicemm.fit.options import Options
 from spicemm.fit.pipeline import fit_sweep
 from spicemm.fit.problem import Entries
 from spicemm.fit.vector_fit import vector_fit
-from spicemm.studies.loads import draw, inverse_size, read_loads
+from spicemm.studies.loads import draw, read_loads
+from spicemm.studies.terminations import inverse_size
 
 ROOT = Path(__file__).parent.parent
 RACES = {name: STRUCTURES[name] for name in ("chebyshev", "coupled", "link", "bus")}

@@ -46,17 +46,27 @@ def estimate_error(
     shared = max(allowance, overshoot(problem.unit, free) * abs(predicted - truth).max())
     before = max(shared, _largest_error(sweep, problem, free))
     predicted += final.evaluate(s, unit) - free.evaluate(s, unit)
-    halfway, some = on_axis((problem.omega[1:] + problem.omega[:-1]) / 2), unit[:: 1 + len(unit) // 4]
     after = max(
         shared,
         abs(predicted - truth).max(),
         _largest_error(sweep, problem, final),
-        # Where two models differ between the rows of the data, one of them is off by half of that at least.
-        abs(final.evaluate(halfway, some) - free.evaluate(halfway, some)).max() / 2,
+        _between_rows(sweep, problem, stages, samples[:: 1 + len(samples) // 4]),
         hidden_peaks(problem, final),
         drift(problem, tested, final),
     )
     return float(after / data_scale(sweep)), float(before / data_scale(sweep)), Unseen(samples, frequencies, predicted)
+
+
+def _between_rows(sweep: Sweep, problem: Problem, stages: Stages, samples: Array) -> float:
+    """What passivity changed halfway between the frequencies, unless that only brought the model nearer the data.
+
+    Where two models differ, one of them is off by half of that at least.
+    """
+    halfway, data = on_axis((problem.omega[1:] + problem.omega[:-1]) / 2), sweep.s[samples]
+    final, free = (model.evaluate(halfway, problem.unit[samples]) for model in (stages.final, stages.free))
+    padded = np.concatenate([3 * (data[:, :1] - data[:, 1:2]) + data[:, 2:3], data, data[:, -1:]], 1)
+    cubic = (9 * (padded[:, 1:-2] + padded[:, 2:-1]) - padded[:, :-3] - padded[:, 3:]) / 16
+    return float(np.minimum(abs(final - free) / 2, abs(final - cubic)).max())
 
 
 def _largest_error(sweep: Sweep, problem: Problem, model: Rational) -> float:
@@ -80,7 +90,7 @@ def between_planes(problem: Problem, estimator: Estimator, model: Rational, judg
         lower = (with_terms(model, [term for term in top if term[axis] <= highest - k], bottom) for k in (1, 2))
         last, before = (float(abs(problem.errors(estimator.refit(problem, each))).max()) for each in lower)
         worst = max(worst, last * min(1.0, _DECAY_ROOM * last / max(before, 1e-300)))
-    for axis in np.flatnonzero(holdout.levels(problem.unit) == 2):
+    for axis in np.flatnonzero(holdout.levels(problem.unit) == 2).tolist():
         # Likewise for a straight line: without it the error is half of the change, and with nothing, the data's size.
         s, some = on_axis(problem.omega), problem.unit[:: 1 + len(problem.unit) // 16]
         opposite = np.where(np.arange(model.dimension) == axis, 1 - some, some)

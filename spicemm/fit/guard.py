@@ -6,7 +6,7 @@ from spicemm.certify.hermitian import gains
 from spicemm.fit.problem import Problem
 from spicemm.model import Array, PoleBasis
 
-PULL = 0.3  # an excess gain of 1 over the whole guard costs this share, squared, of the present misfit
+PULL = 1.0  # an excess gain of 1 over the whole guard costs this factor, squared, times the present misfit
 _LEAST_PULL = 1e-8  # keeps the equations regular when the fit is exact
 
 

@@ -22,6 +22,7 @@ log = logging.getLogger(__name__)
 TRUST = 0.3  # the largest |dD / D| of a joint step; below 1 it keeps stability
 _JOINT_ROUNDS = 24
 _CONVEX_ROUNDS = 60
+_LEFT_OVER = 0.1  # of the gain and of the cost: what the joint steps may leave to N alone
 _FRESH_STEP = 6  # convex rounds that share one factorisation
 _MOST_DOUBTS = 6  # undecided proofs that are answered with wider margins
 _MOST_WITNESSES = 40
@@ -43,7 +44,7 @@ def refine_jointly(enforcer: Enforcer, fit: Iterate, stabilizer: Stabilizer, dea
         log.debug("joint: cost %.2e, %d violations up to %.1e", fit.cost**0.5, len(found), found.excess.max(initial=0))
         # What the remaining violations would cost: by the cuts' prices, or as an error of their size.
         own = (found.excess**2 * np.interp(found.omega, problem.omega, problem.emphasis.mean(0))).max(initial=0)
-        small = own < fit.cost or (last and enforcer.prices.sum() * found.excess.max() < 0.2)
+        small = own < fit.cost or (last and max(enforcer.prices.sum(), 1) * found.excess.max() < _LEFT_OVER)
         if (small and 0.95 * last < fit.cost and (not last or fit.cost < 1.2 * last)) or time.monotonic() > deadline:
             break
         if not len(cuts := enforcer.cut(fit.model, found)):

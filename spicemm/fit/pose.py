@@ -49,7 +49,7 @@ def _check(sweep: Sweep, options: Options) -> None:
     count, dimension = sweep.points.shape
     if len(sweep.frequencies) < _LEAST_FREQUENCIES:
         raise InputError(
-            f"{sweep.name} has {len(sweep.frequencies)} frequencies, too few to fit a model and test it",
+            f"{sweep.name} has too few frequencies ({len(sweep.frequencies)}) to fit a model and test it",
             f"Give at least {_LEAST_FREQUENCIES}",
         )
     if dimension and count < dimension + 2:

@@ -12,9 +12,7 @@ from spicemm.data.sweep import Sweep
 from spicemm.errors import InputError
 from spicemm.model import Array
 from spicemm.spice import Bench, CircuitFailed, Simulator, read_bench, respond
-from spicemm.studies.terminations import Termination, inverse_size
-
-__all__ = ["Load", "draw", "inverse_size", "read_loads"]
+from spicemm.studies.terminations import Termination
 
 INTERPOLATION = 1e-7  # relative error of a load; model and data see the same load, so it barely moves their gap
 NEAR_DC = 1e-12  # hertz, in place of 0, where a node between two capacitors has no solution

@@ -43,7 +43,7 @@ def subcircuit(
         if given != spelt
     ]
     circuit = describe(model, names, point, port_references)
-    header = [f"{name}: a {model.ports}-port model with {model.order} poles, written by spicemm for {dialect}"]
+    header = [f"{name}: a {model.ports}-port model of order {model.order}, written by spicemm for {dialect}"]
     header += [*_facts(model), *_parameters(model, names, point)]
     text, elements = write(Dialect(dialect), name, header, circuit)
     return Netlist(text, name, circuit.pins, names, tuple(notices), elements)
