@@ -27,7 +27,7 @@ def prove_stable(rational: Rational, budget: float = STABILITY_BUDGET, most_fail
     Zeros move continuously with the parameters, so then there is none to the right anywhere.
     """
     claim = Claim(rational, passivity=False)
-    outcome = _run(claim, budget, most_failures, math.inf)
+    outcome = _run(claim, budget, most_failures)
     if outcome.proved and not _unwound(claim, np.unique(np.concatenate(outcome.breaks))):
         outcome.doubts.append((0.0, np.zeros(rational.dimension)))
     return outcome
@@ -46,20 +46,18 @@ def _unwound(claim: Claim, breaks: Array) -> bool:
     return bool(abs(turning) < 1 and abs(values).min() > _LEAST_VALUE)
 
 
-def prove_passive(
-    rational: Rational, budget: float = PASSIVITY_BUDGET, most_failures: int = 1, deadline: float = math.inf
-) -> Outcome:
+def prove_passive(rational: Rational, budget: float = PASSIVITY_BUDGET, most_failures: int = 1) -> Outcome:
     """The gain is below 1 on the whole axis and in the whole box. With stability, that is passivity."""
-    return _run(Claim(rational, passivity=True), budget, most_failures, deadline)
+    return _run(Claim(rational, passivity=True), budget, most_failures)
 
 
-def _run(claim: Claim, budget: float, most_failures: int, deadline: float) -> Outcome:
+def _run(claim: Claim, budget: float, most_failures: int) -> Outcome:
     # Overflow and 0 / 0 give values that fail every test, which is the right answer.
     with np.errstate(all="ignore"):
         form = _form(claim)
         if form is None or form.workspace > _LARGEST_ARRAY:
             return Outcome(finished=False)
-        return decide(form, budget, most_failures, deadline)
+        return decide(form, budget, most_failures)
 
 
 def _form(claim: Claim) -> Form | None:

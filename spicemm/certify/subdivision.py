@@ -1,6 +1,5 @@
 """Branch and bound over frequency and parameters: enclose the field on a cell, test, halve what fails."""
 
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Protocol
@@ -71,8 +70,8 @@ class Outcome:
         return self.finished and not self.violations and not self.doubts
 
 
-def decide(form: Form, budget: float, most_failures: int, deadline: float = np.inf) -> Outcome:
-    """Stops early after `most_failures` failed cells, `budget` numbers of work, or at `deadline` (monotonic clock)."""
+def decide(form: Form, budget: float, most_failures: int) -> Outcome:
+    """Stops early after `most_failures` failed cells or `budget` numbers of work."""
     outcome, step = Outcome(), max(1, _BATCH // form.size)
     pending = [(cells, 0) for cells in _batches(cover(form.claim.rational.basis, form.claim.rational.dimension), step)]
     while pending and outcome.finished:
@@ -83,7 +82,7 @@ def decide(form: Form, budget: float, most_failures: int, deadline: float = np.i
         unclear = np.zeros(len(roots), bool)
         for _ in _settle(form, roots, replace(enclosure, retry=retry), unclear, outcome):
             failures = len(outcome.violations) + len(outcome.doubts)
-            if failures >= most_failures or outcome.work > budget or time.monotonic() > deadline:
+            if failures >= most_failures or outcome.work > budget:
                 outcome.finished = False
                 break
         for axis in np.unique(retry[unclear]):

@@ -90,7 +90,7 @@ def enforce_passivity(
         if clean := enforcer.scaled(model, found, forced):
             progress("Proving passivity", None)
             model, final = clean, finish(clean)
-            outcome = prove_passive(final, budget, _MOST_WITNESSES, deadline if model.dimension > 3 else np.inf)
+            outcome = prove_passive(final, budget, _MOST_WITNESSES)
             log.debug("proof: %s after %.1e work", outcome.proved, outcome.work)
             budget = max(budget - outcome.work, PASSIVITY_BUDGET / 4)
             if outcome.proved or (doubts_left <= 0 and not outcome.violations):

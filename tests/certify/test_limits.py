@@ -125,4 +125,4 @@ def test_witnesses_are_in_the_units_of_the_model(kind, rng):
 
 def test_a_proof_out_of_budget_is_only_sampled(rng):
     model = random_model(rng)
-    assert certify(model, done=prove_passive(model.rational, deadline=0)).passivity is SAMPLED
+    assert certify(model, done=prove_passive(model.rational, budget=0)).passivity is SAMPLED
