@@ -82,7 +82,7 @@ def decide(form: Form, budget: float, most_failures: int) -> Outcome:
         unclear = np.zeros(len(roots), bool)
         for _ in _settle(form, roots, replace(enclosure, retry=retry), unclear, outcome):
             failures = len(outcome.violations) + len(outcome.doubts)
-            if failures >= most_failures or outcome.work > budget:
+            if failures >= most_failures or outcome.work >= budget:
                 outcome.finished = False
                 break
         for axis in np.unique(retry[unclear]):
