@@ -64,7 +64,7 @@ def test_one_point_that_never_passes_ends_the_proof(violated, most_failures, rng
     assert [omega, *unit] == pytest.approx([0.7, 0.3, 0.9], abs=1e-2)
 
 
-@pytest.mark.parametrize("limits", [(1e4, 1, np.inf), (np.inf, 0, np.inf), (np.inf, 1, 0.0)])
+@pytest.mark.parametrize("limits", [(1e4, 1), (np.inf, 0), (0, 1)])
 def test_a_proof_that_is_cut_short_proves_nothing(limits, rng):
     outcome = decide(Dice(rng, 1), *limits)
     assert not (outcome.finished or outcome.proved or outcome.violations or outcome.doubts)
