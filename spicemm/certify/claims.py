@@ -10,10 +10,10 @@ from functools import cached_property
 import numpy as np
 
 from spicemm.certify.cells import Cells, majorants
-from spicemm.certify.hermitian import gains
 from spicemm.certify.polynomials import EPS, UNDERFLOW
 from spicemm.certify.zeros import certainly_unstable
 from spicemm.model import Array, Bernstein, Gaussian, ParameterBasis, Rational, Sparse, on_axis
+from spicemm.model.arrays import gains
 
 GAIN_NOISE = 1e-12  # a computed gain this close above 1 may be rounding, and is no witness
 _EIGENPROBLEMS = 6  # per batch; near a crossing about every second point is unstable

@@ -47,18 +47,3 @@ def least_pivot(packed: Array, shift: Array | float) -> Array:
         least = np.where(least > 0, np.minimum(least, pivot), least)
         column[1:] *= 1 / np.sqrt(np.where(least > 0, pivot, np.inf))
     return least
-
-
-def gains(matrices: Array) -> Array:
-    """The largest singular value of each matrix of an array (..., P, P); NaN or infinite if it overflows."""
-    if matrices.shape[-1] == 1:
-        return np.asarray(abs(matrices[..., 0, 0]))
-    if matrices.shape[-1] == 2:
-        power = matrices.real**2 + matrices.imag**2
-        left, right = power[..., 0, 0] + power[..., 1, 0], power[..., 0, 1] + power[..., 1, 1]
-        cross = matrices[..., 0, 0].conj() * matrices[..., 0, 1] + matrices[..., 1, 0].conj() * matrices[..., 1, 1]
-        return np.asarray(np.sqrt((left + right) / 2 + np.hypot((left - right) / 2, abs(cross))))
-    product = matrices.conj().swapaxes(-1, -2) @ matrices
-    finite = np.isfinite(product).all((-1, -2))
-    product[~finite] = 0
-    return np.where(finite, np.sqrt(np.linalg.eigvalsh(product)[..., -1]), np.nan)

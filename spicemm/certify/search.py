@@ -5,8 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from spicemm.certify.hermitian import dissipation, gains, least_pivot
+from spicemm.certify.hermitian import dissipation, least_pivot
 from spicemm.model import Array, Gaussian, Rational, on_axis
+from spicemm.model.arrays import gains
 
 Limit = Callable[[Array], Array]
 """The largest gain allowed at each scaled frequency."""

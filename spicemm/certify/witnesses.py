@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from spicemm.certify.claims import GAIN_NOISE, Claim, Part
-from spicemm.certify.hermitian import gains
 from spicemm.certify.search import climb, highest_gain, landmarks, spread_points
 from spicemm.certify.subdivision import Outcome
 from spicemm.certify.zeros import NUDGE, certainly_unstable, polished
 from spicemm.model import Array, PoleBasis, Rational, on_axis
+from spicemm.model.arrays import gains
 
 _DESCENTS = 3
 _DESCENT_ROUNDS = 50  # each moves along one axis or shortens the step

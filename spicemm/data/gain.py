@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spicemm.model import Array
+from spicemm.model import Array, arrays
 
 MANY_PORTS = 12  # from here on a Cholesky test is several times cheaper than the eigenvalues
 CHUNK_VALUES = 2**15
@@ -11,12 +11,8 @@ CHUNK_VALUES = 2**15
 def gains(s: Array, floor: float) -> Array:
     """For `s` (M, K, P, P), the gains (M, K). One that is below both `floor` and the largest may come back as 0."""
     ports = s.shape[-1]
-    if ports == 1:
-        return np.asarray(abs(s[..., 0, 0]))
-    if ports == 2:
-        powers = (s.real**2 + s.imag**2).sum(axis=-2)
-        cross = abs(s[..., 0, 0].conj() * s[..., 0, 1] + s[..., 1, 0].conj() * s[..., 1, 1])
-        return np.asarray(np.sqrt(powers.mean(axis=-1) + np.hypot((powers[..., 0] - powers[..., 1]) / 2, cross)))
+    if ports <= 2:
+        return arrays.gains(s)
     matrices = s.reshape(-1, ports, ports)
     squares, step, largest = np.zeros(len(matrices)), max(1, CHUNK_VALUES // ports**2), 0.0
     starts = np.arange(0, len(matrices), step)

@@ -7,6 +7,7 @@ from spicemm.fit.dense import orthonormalizer
 from spicemm.fit.holdout import gridded
 from spicemm.fit.problem import Problem
 from spicemm.model import Array, Rational, Sparse, on_axis
+from spicemm.model.arrays import evenly
 
 NARROW = 0.25  # of the frequency step: a pole with less damping than this can peak between two rows of data
 _DRIFT_ROOM = 3.0  # the smaller of two models may itself be this much worse between the samples than at them
@@ -48,7 +49,7 @@ def hidden_peaks(problem: Problem, model: Rational) -> float:
 
     A spurious resonance can be wrong by no more than its own height.
     """
-    some = problem.samples(np.unique(np.linspace(0, len(problem.unit) - 1, 12).astype(int)))
+    some = problem.samples(evenly(len(problem.unit), 12))
     omega, poles = problem.omega, model.poles(some.unit)
     above = np.clip(np.searchsorted(omega, poles.imag), 1, len(omega) - 1)
     step = omega[above] - omega[above - 1]

@@ -89,11 +89,16 @@ def between_planes(problem: Problem, estimator: Estimator, model: Rational, judg
         highest = max(term[axis] for term in top)
         lower = (with_terms(model, [term for term in top if term[axis] <= highest - k], bottom) for k in (1, 2))
         last, before = (float(abs(problem.errors(estimator.refit(problem, each))).max()) for each in lower)
-        worst = max(worst, last * min(1.0, _DECAY_ROOM * last / max(before, 1e-300)))
+        worst = max(worst, _next_error(last, before))
     for axis in np.flatnonzero(holdout.levels(problem.unit) == 2).tolist():
         # Likewise for a straight line: without it the error is half of the change, and with nothing, the data's size.
         s, some = on_axis(problem.omega), problem.unit[:: 1 + len(problem.unit) // 16]
         opposite = np.where(np.arange(model.dimension) == axis, 1 - some, some)
         last = float(abs(model.evaluate(s, opposite) - model.evaluate(s, some)).max() / 2)
-        worst = max(worst, last * min(1.0, _DECAY_ROOM * last / max(float(abs(problem.data).max()), 1e-300)))
+        worst = max(worst, _next_error(last, float(abs(problem.data).max())))
     return worst
+
+
+def _next_error(last: float, before: float) -> float:
+    """The error at the next degree, from those at the two below it."""
+    return last * min(1.0, _DECAY_ROOM * last / max(before, 1e-300))

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from spicemm.certify.hermitian import gains
 from spicemm.fit.problem import Problem
 from spicemm.model import Array, PoleBasis
+from spicemm.model.arrays import gains
 
 PULL = 1.0  # an excess gain of 1 over the whole guard costs this factor, squared, times the present misfit
 _LEAST_PULL = 1e-8  # keeps the equations regular when the fit is exact

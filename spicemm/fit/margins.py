@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spicemm.certify.hermitian import gains
 from spicemm.fit.iteration import Iterate
 from spicemm.model import Array
+from spicemm.model.arrays import evenly, gains
 
 LEAST_MARGIN = 2e-8  # leaves the proof room for its own rounding bounds
 _MOST_MARGIN = 0.1
@@ -33,7 +33,7 @@ class Margins:
         problem = fit.problem
         error = np.sqrt(fit.cost / problem.entries.ports / problem.emphasis.max(0))
         error = np.minimum(error, np.sqrt(fit.cost / problem.entries.ports))
-        some = np.unique(np.linspace(0, len(problem.unit) - 1, 5).astype(int))
+        some = evenly(len(problem.unit), 5)
         loss = 1 - gains(problem.entries.unpack(problem.data[some])).max(0)
         inside = np.clip(np.clip(loss / 4, 0.02 * error, 0.2 * error), LEAST_MARGIN, 2e-3)
         return cls(problem.omega, inside, float(np.clip(error.max(), LEAST_MARGIN, 2e-2)), np.ones(len(_KNOTS)))

@@ -19,13 +19,14 @@ from spicemm.fit.stability import Stabilizer
 from spicemm.fit.terms import LEVERAGE, MOST_DEGREE, Growth, sample_floor, with_terms
 from spicemm.fit.vector_fit import fit_order, search_order, vector_fit
 from spicemm.model import Rational
+from spicemm.model.arrays import evenly
 
 log = logging.getLogger(__name__)
 
 _WORTH = 0.15  # share of the unseen cost that a larger model must remove; near the noise, a third of what is not noise
-_RIPPLE = 4.0  # times the share of a ripple that poles at random places would remove
 _LESS_MISS = 0.6  # or it must bring the worst error below this share
-_PLAINLY = 0.3  # share of the cost
+_RIPPLE = 4.0  # times the share of a ripple that poles at random places would remove
+_PLAINLY = 0.3  # terms that bring the unseen cost below this share predict plainly better
 _DISCERNIBLE = 0.004  # a smaller change of the cost may be chance
 _PATIENCE = 4  # moves without such a gain
 _SMALL = 150_000  # data this few are cheap enough for more patience
@@ -172,7 +173,7 @@ class Search:
         promising = floor > _POLE_LIMITED or (failed != "poles" and (floor > _SOME_POLES or not rough))
         if not poles_free or not (poles_first or promising):
             return "", None
-        some = np.unique(np.linspace(0, len(seen.unit) - 1, max(2, 200 // seen.data.shape[2])).astype(int))
+        some = evenly(len(seen.unit), max(2, 200 // seen.data.shape[2]))
         errors = (current.response[some] - seen.data[some]).swapaxes(0, 1).reshape(len(seen.omega), -1)
         return "poles", with_poles(
             model, best_pairs(seen.omega, errors, np.sqrt(seen.emphasis.mean(0)), model.basis, count // 2)

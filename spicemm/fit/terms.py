@@ -7,6 +7,7 @@ import numpy as np
 from spicemm.fit.dense import orthonormalizer
 from spicemm.fit.least_squares import Blocks, Reduced, Step
 from spicemm.model import Array, Bernstein, Rational, Sparse
+from spicemm.model.arrays import evenly
 
 LEVERAGE = 12.0  # how far a fit may magnify errors of the samples, in variance, anywhere in the box
 MOST_DEGREE = 12
@@ -69,7 +70,7 @@ def neighbours(terms: list[Term], caps: Array) -> list[Term]:
 
 def sample_floor(blocks: Blocks) -> float:
     """The share of the cost that no term can remove: what remains if each sample has coefficients of its own."""
-    chosen = np.unique(np.linspace(0, len(blocks.cost) - 1, 12).astype(int))
+    chosen = evenly(len(blocks.cost), 12)
     chosen = np.union1d(chosen, np.argsort(-blocks.cost)[:3])
     one, rest = np.ones((1, 1)), 0.0
     for m in chosen:

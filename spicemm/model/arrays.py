@@ -1,4 +1,4 @@
-"""Array types, and the read-only copies that keep frozen values frozen."""
+"""The array type, and the small operations on arrays that every package needs."""
 
 from typing import Any
 
@@ -12,3 +12,23 @@ def frozen(values: ArrayLike, dtype: DTypeLike = float) -> Array:
     copy: Array = np.array(values, dtype=dtype, order="C")
     copy.flags.writeable = False
     return copy
+
+
+def evenly(length: int, count: int) -> Array:
+    """Up to `count` rising indices into `length` items, from the first to the last."""
+    return np.unique(np.linspace(0, length - 1, count).astype(int))
+
+
+def gains(matrices: Array) -> Array:
+    """The largest singular value of each matrix of an array (..., P, P); NaN or infinite if it overflows."""
+    if matrices.shape[-1] == 1:
+        return np.asarray(abs(matrices[..., 0, 0]))
+    if matrices.shape[-1] == 2:
+        power = matrices.real**2 + matrices.imag**2
+        left, right = power[..., 0, 0] + power[..., 1, 0], power[..., 0, 1] + power[..., 1, 1]
+        cross = matrices[..., 0, 0].conj() * matrices[..., 0, 1] + matrices[..., 1, 0].conj() * matrices[..., 1, 1]
+        return np.asarray(np.sqrt((left + right) / 2 + np.hypot((left - right) / 2, abs(cross))))
+    product = matrices.conj().swapaxes(-1, -2) @ matrices
+    finite = np.isfinite(product).all((-1, -2))
+    product[~finite] = 0
+    return np.where(finite, np.sqrt(np.linalg.eigvalsh(product)[..., -1]), np.nan)

@@ -14,6 +14,7 @@ from spicemm.fit.options import ACCEPTED_ERROR
 from spicemm.fit.pipeline import Fit, fit_sweep
 from spicemm.fit.pose import entries_for
 from spicemm.model import Array, on_axis
+from spicemm.model.arrays import evenly
 from spicemm.spice import Simulator
 from spicemm.studies.loads import Load, draw
 from spicemm.studies.results import Round
@@ -91,7 +92,7 @@ def _sensitivities(sweep: Sweep, fitted: list[list[Termination]], weighting: Wei
 
 def _errors(fit: Fit, sweep: Sweep, terminations: Sequence[Termination]) -> Array:
     """The final model's loaded error under each termination, over samples spread through the sweep."""
-    samples = np.unique(np.linspace(0, len(sweep.s) - 1, _TEST_SAMPLES).astype(int))
+    samples = evenly(len(sweep.s), _TEST_SAMPLES)
     s = on_axis(sweep.frequencies / fit.model.band[1])
     response = fit.model.rational.evaluate(s, sweep.box.to_unit(sweep.points[samples]))
     return np.array([loaded_error(each.select(samples), sweep.s[samples], response) for each in terminations])

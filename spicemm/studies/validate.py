@@ -13,6 +13,7 @@ import numpy as np
 
 from spicemm.data.sweep import Sweep
 from spicemm.errors import InputError
+from spicemm.fit.pose import data_scale
 from spicemm.model import Array, Model
 from spicemm.progress import Progress, silent
 from spicemm.spice import Simulator
@@ -105,7 +106,7 @@ def _bare(part: Exported, sweep: Sweep, response: Array) -> tuple[float, int, fl
         gap = np.abs(simulated - sweep.s[sample, kept][..., columns]).max(axis=(1, 2))
         found.append((float(gap.max()), sample, float(sweep.frequencies[kept[gap.argmax()]])))
     gap, sample, frequency = max(found)
-    return gap / max(1.0, float(np.abs(sweep.s).max())), sample, frequency
+    return gap / data_scale(sweep), sample, frequency
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,7 @@ import numpy as np
 from spicemm.errors import InputError, SimulatorError
 from spicemm.files import write_whole
 from spicemm.model import Array, Model, frozen, load_model
+from spicemm.model.arrays import evenly
 from spicemm.progress import Progress, silent
 from spicemm.spice import Bench, read_bench
 from spicemm.spice.simulator import TIME_LIMIT
@@ -122,7 +123,7 @@ def _unless_broken(
     """Pass the outcomes on, but stop early on a bench that fails in the same words all over the plan."""
     _, first = head = next(outcomes)
     if first.circuit_at_fault:
-        spread = np.unique(np.linspace(0, runs - 1, TRIAL_RUNS).astype(int)).tolist()
+        spread = evenly(runs, TRIAL_RUNS).tolist()
         if all(outcome.message == first.message for _, outcome in pool.run(job, deck, spread)):
             raise bench.circuit.blame(SimulatorError(first.message))
     yield head
