@@ -64,15 +64,14 @@ def build_model(
             best = refit_for_loads(
                 best.fit, sweep, diagnosis, job, loads, request.load_tol, request.weighting, simulator
             )
-        fit = best.fit
+        fit, netlist = best.fit, subcircuit(best.fit.model)
         progress("Running the subcircuit in ngspice", None)
-        if not (gap := check_netlist(fit.model, simulator)) <= NETLIST_GAP * max(1.0, diagnosis.gain):
+        if not (gap := check_netlist(fit.model, netlist, simulator)) <= NETLIST_GAP * max(1.0, diagnosis.gain):
             raise SimulatorError(
                 f"In ngspice the subcircuit differs from the model by {gap:.1e}, so nothing was written",
                 "Try fewer --poles or a narrower band, and report this with the data",
             )
         validation = validate(fit.model, sweep, loads, simulator=simulator, progress=progress) if loads else None
-    netlist = subcircuit(fit.model)
     build = Build(
         model=fit.model,
         certificate=fit.certificate,

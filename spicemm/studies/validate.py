@@ -23,7 +23,7 @@ from spicemm.studies.exported import WORK, Exported
 from spicemm.studies.loads import Load, blamed_on, draw, read_loads
 from spicemm.studies.terminations import Termination, inverse_size, mean_rms, relative_error, rms
 from spicemm.studies.validation import Example, LoadResult, OperatingPoint, Transient, Validation
-from spicemm.synth import subcircuit
+from spicemm.synth import Netlist, subcircuit
 
 __all__ = ["Example", "LoadResult", "OperatingPoint", "Transient", "Validation", "check_netlist", "validate"]
 
@@ -37,13 +37,13 @@ CHECK_POINTS = 3
 DEPARTURE = 1e-4  # ngspice and the model's own loaded response differ by less unless their operating points do
 
 
-def check_netlist(model: Model, simulator: Simulator) -> float:
+def check_netlist(model: Model, netlist: Netlist, simulator: Simulator) -> float:
     """The largest |S| gap between the subcircuit in ngspice and the model, from DC to beyond the band.
 
     It is taken inside the range and, unless the part is large, at two opposite corners. A part with many ports is
     driven at all of them at once, with random signs, so that an error in any entry shows in few runs.
     """
-    part, rng = Exported(model, subcircuit(model), simulator), np.random.default_rng(SEED)
+    part, rng = Exported(model, netlist, simulator), np.random.default_rng(SEED)
     low, high = model.band
     even = np.linspace(0, 1.25 * high, 26)
     frequencies = np.r_[even, np.geomspace(low or 1e-6 * high, high, 4)[:-1]]

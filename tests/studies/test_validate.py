@@ -79,9 +79,10 @@ def break_netlist(monkeypatch, port):
 @pytest.mark.parametrize(("ports", "kind"), [(1, "none"), (3, "bernstein"), (2, "rbf"), (24, "none")])
 def test_check_netlist_passes_a_true_export_and_finds_a_stray_element(simulator, rng, monkeypatch, ports, kind):
     model = random_model(rng, ports, kind)
-    assert check_netlist(model, simulator) < 1e-12
+    assert check_netlist(model, module.subcircuit(model), simulator) < 1e-12
     break_netlist(monkeypatch, ports)
-    assert 0.01 < check_netlist(model, simulator) < 0.1  # 1 kilohm reflects 0.024 of a 50 ohm wave
+    # 1 kilohm reflects 0.024 of a 50 ohm wave
+    assert 0.01 < check_netlist(model, module.subcircuit(model), simulator) < 0.1
 
 
 def test_bare_error_and_its_place(model):
